@@ -1,0 +1,79 @@
+//! What every backend does, and how it fails.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use xveil_rewriter::plan::{Plan, UpdatePlan};
+use xveil_rewriter::{Answer, Outcome, Page};
+
+/// A database that runs plans. A path with no visible document is [`BackendError::NotFound`] in
+/// every call, exactly as a missing one.
+#[async_trait]
+pub trait Backend: Send + Sync {
+    /// Finds the product and version, and checks that it evaluates generated queries correctly.
+    async fn probe(&self) -> Result<String, BackendError>;
+
+    async fn query(
+        &self,
+        plan: Arc<Plan>,
+        page: Page,
+        budget: Budget,
+    ) -> Result<Answer, BackendError>;
+
+    /// The view of the document at the plan's path, or the visible documents below it.
+    /// The plan comes from `Rewriter::documents`.
+    async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError>;
+
+    /// Dropping the future must not leave half a request applied.
+    async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError>;
+}
+
+/// UTF-8 XML in the form of `xveil_xml::Writer`. After an error it is incomplete.
+pub type DocumentStream = BoxStream<'static, Result<Bytes, BackendError>>;
+
+pub enum Fetched {
+    Document(DocumentStream),
+    /// The full paths of the visible documents at any depth, in byte order.
+    Collection(Vec<String>),
+}
+
+/// What one request may cost.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    /// After this the backend's work is stopped.
+    pub time: Duration,
+    /// Steps of the embedded evaluator.
+    pub work: u64,
+    /// Bytes of the answer, measured on the view. A streamed document has no limit.
+    pub result_bytes: usize,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { time: Duration::from_secs(10), work: 2_000_000_000, result_bytes: 64 << 20 }
+    }
+}
+
+/// `Display` is safe to show to a client. A `detail` is for the operator's log, and it too never
+/// holds document content.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum BackendError {
+    #[error("no such document or collection")]
+    NotFound,
+    /// Decided from the plan alone, never from data.
+    #[error("this backend cannot run the request: {0}")]
+    Unsupported(String),
+    #[error("the request needs more work than is allowed")]
+    OverBudget,
+    #[error("the result is larger than is allowed; ask for a page of it")]
+    TooLarge,
+    #[error("the backend did not answer in time")]
+    Timeout,
+    #[error("the backend failed")]
+    Failed { detail: String },
+    #[error("the backend failed during the update, which may or may not have been applied")]
+    OutcomeUnknown { detail: String },
+}

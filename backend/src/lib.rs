@@ -1,0 +1,7 @@
+//! The databases that run plans. Internal: no API is promised.
+
+mod config;
+mod contract;
+
+pub use config::{BackendConfig, Secret};
+pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};

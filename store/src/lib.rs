@@ -1,0 +1,1 @@
+//! The embedded XML store of xveil.
