@@ -1,11 +1,17 @@
 //! The access control model: subjects, rules and the policy file. Internal: no API is promised.
 
 mod glob;
+mod load;
 mod model;
 mod subject;
+mod suggest;
+mod waiver;
 
 pub use glob::{Glob, GlobPart};
+pub use load::{Field, LoadError, TomlFile};
 pub use model::{
     Effect, Indentation, Policy, PolicyError, PolicyFile, Privilege, RESTRICTED, Rule, Scope,
 };
 pub use subject::{Identity, Subjects, USER_VARIABLE};
+pub use suggest::{nearest, suggest};
+pub use waiver::{FindingKind, Waiver};

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use miette::{Diagnostic, NamedSource, SourceSpan};
 use xveil_xml::Name;
 
-use crate::{Glob, Subjects};
+use crate::{Glob, Subjects, Waiver};
 
 /// The label of a node whose existence may be known, but not its own label.
 pub const RESTRICTED: &str = "RESTRICTED";
@@ -21,10 +21,36 @@ pub enum Privilege {
     Delete,
 }
 
+impl Privilege {
+    pub const ALL: [Self; 5] =
+        [Self::Read, Self::Position, Self::Insert, Self::Update, Self::Delete];
+
+    /// Its word in the policy file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Read => "read",
+            Self::Position => "position",
+            Self::Insert => "insert",
+            Self::Update => "update",
+            Self::Delete => "delete",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Effect {
     Accept,
     Deny,
+}
+
+impl Effect {
+    /// Its word in the policy file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Accept => "accept",
+            Self::Deny => "deny",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,6 +79,7 @@ pub struct Rule {
     pub subjects: Vec<String>,
     pub scope: Scope,
     pub documents: Option<Glob>,
+    pub waivers: Vec<Waiver>,
     /// The bytes of the whole rule in the policy file.
     pub span: Range<usize>,
     /// The bytes of the path's TOML string, with its quotes.
@@ -91,7 +118,26 @@ pub struct PolicyError {
     pub span: SourceSpan,
 }
 
+impl PolicyError {
+    /// `file:line:column`, for a log line.
+    pub fn location(&self) -> String {
+        let (line, column) = line_and_column(self.file.inner(), self.span.offset());
+        format!("{}:{line}:{column}", self.file.name())
+    }
+}
+
+fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
+    let before = text.get(..offset).unwrap_or(text);
+    let column = before.chars().rev().take_while(|&c| c != '\n').count();
+    (before.matches('\n').count() + 1, column + 1)
+}
+
 impl PolicyFile {
+    /// The line that holds a byte, counted from 1.
+    pub fn line(&self, offset: usize) -> usize {
+        line_and_column(&self.text, offset).0
+    }
+
     pub fn error(&self, span: Range<usize>, message: String, help: Option<String>) -> PolicyError {
         let file = Arc::new(NamedSource::new(&self.name, Arc::clone(&self.text)));
         PolicyError { message, help, file, span: span.into() }
