@@ -2,6 +2,7 @@
 
 mod config;
 mod contract;
+pub mod json;
 
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};

@@ -1,0 +1,83 @@
+//! The JSON shape of an answer, the same over HTTP and on the command line.
+
+use serde::Serialize;
+use xveil_rewriter::scalar::format_number;
+use xveil_rewriter::{Answer, Item, Kind};
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+enum JsonAnswer<'a> {
+    Nodes {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        hits: Option<usize>,
+        items: Vec<JsonItem<'a>>,
+    },
+    String {
+        value: &'a str,
+    },
+    Number {
+        value: String,
+    },
+    Boolean {
+        value: String,
+    },
+}
+
+#[derive(Serialize)]
+struct JsonItem<'a> {
+    kind: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    namespace: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<&'a str>,
+    #[serde(flatten)]
+    content: Content<'a>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Content<'a> {
+    Xml(&'a str),
+    Value(&'a str),
+}
+
+/// A scalar's `value` is XPath's string form, because JSON has no `NaN`.
+pub fn answer(answer: &Answer) -> impl Serialize + '_ {
+    match answer {
+        Answer::Nodes { hits, items } => {
+            JsonAnswer::Nodes { hits: *hits, items: items.iter().map(JsonItem::from).collect() }
+        }
+        Answer::String(value) => JsonAnswer::String { value },
+        Answer::Number(value) => JsonAnswer::Number { value: format_number(*value) },
+        Answer::Boolean(value) => JsonAnswer::Boolean { value: value.to_string() },
+    }
+}
+
+pub fn item(item: &Item) -> impl Serialize + '_ {
+    JsonItem::from(item)
+}
+
+impl<'a> From<&'a Item> for JsonItem<'a> {
+    fn from(item: &'a Item) -> Self {
+        let (xml, value) = (Content::Xml(&item.content), Content::Value(&item.content));
+        let (kind, content) = match item.kind {
+            Kind::Document => ("document", xml),
+            Kind::Element => ("element", xml),
+            Kind::Attribute => ("attribute", value),
+            Kind::Text => ("text", value),
+            Kind::Comment => ("comment", value),
+            Kind::Instruction => ("processing-instruction", value),
+            Kind::Namespace => ("namespace", value),
+        };
+        let namespace = item.name.as_ref().map(|name| name.name.namespace.as_str());
+        Self {
+            kind,
+            name: item.name.as_ref().map(ToString::to_string),
+            namespace: namespace.filter(|namespace| !namespace.is_empty()),
+            path: item.path.as_deref(),
+            content,
+        }
+    }
+}
