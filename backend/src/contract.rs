@@ -77,3 +77,9 @@ pub enum BackendError {
     #[error("the backend failed during the update, which may or may not have been applied")]
     OutcomeUnknown { detail: String },
 }
+
+impl BackendError {
+    pub(crate) fn failed(detail: impl Into<String>) -> Self {
+        Self::Failed { detail: detail.into() }
+    }
+}

@@ -3,6 +3,7 @@
 mod config;
 mod contract;
 pub mod json;
+mod transport;
 
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};

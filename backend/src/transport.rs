@@ -1,0 +1,75 @@
+//! How XQuery reaches a remote database, and how its result comes back.
+
+use std::fmt;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
+use tokio::time::Instant;
+
+use crate::BackendError;
+
+/// A serialized result in UTF-8. It ends without an error only if the result is whole.
+/// Dropping it abandons the query.
+pub(crate) type Reply = BoxStream<'static, Result<Bytes, BackendError>>;
+
+/// A main module in two parts, so that a transport can add options between them.
+///
+/// The transport chooses the serialization, so `prolog` declares none, and no version either.
+/// The result is an XML fragment without indentation: atomic values are escaped text, and nothing
+/// stands between two items. An item is never an attribute.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct XQuery<'a> {
+    pub prolog: &'a str,
+    pub body: &'a str,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Product {
+    Basex,
+    Exist,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Server {
+    pub product: Product,
+    /// Starts with a digit, and has only letters, digits, dots and dashes.
+    pub version: String,
+    pub major: u32,
+}
+
+impl fmt::Display for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let product = match self.product {
+            Product::Basex => "BaseX",
+            Product::Exist => "eXist-db",
+        };
+        write!(f, "{product} {}", self.version)
+    }
+}
+
+/// Errors name the database's error code at most, never its words.
+#[async_trait]
+pub(crate) trait Transport: Send + Sync {
+    /// The answer is kept until a request fails.
+    async fn server(&self, deadline: Instant) -> Result<Server, BackendError>;
+
+    /// Runs a query that changes nothing.
+    async fn read(&self, query: XQuery<'_>, deadline: Instant) -> Result<Reply, BackendError>;
+
+    /// Runs an updating query, at most once, and gives its short result.
+    async fn write(&self, query: XQuery<'_>, deadline: Instant) -> Result<String, BackendError>;
+}
+
+/// The whole of a reply, or [`BackendError::TooLarge`] as soon as it passes `limit` bytes.
+pub(crate) async fn collect(mut reply: Reply, limit: usize) -> Result<String, BackendError> {
+    let mut bytes = Vec::new();
+    while let Some(chunk) = reply.try_next().await? {
+        if bytes.len() + chunk.len() > limit {
+            return Err(BackendError::TooLarge);
+        }
+        bytes.extend_from_slice(&chunk);
+    }
+    String::from_utf8(bytes).map_err(|_| BackendError::failed("the reply is not UTF-8"))
+}
