@@ -3,6 +3,7 @@
 mod glob;
 mod load;
 mod model;
+pub mod reference;
 mod subject;
 mod suggest;
 mod waiver;

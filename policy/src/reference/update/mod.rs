@@ -1,0 +1,156 @@
+//! XUpdate requests, run one operation at a time on freshly built views.
+
+mod content;
+mod draft;
+mod operation;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use roxmltree::Node;
+use xveil_xml::{Limits, Name, parse_request};
+
+use self::content::{Content, new_name, resolve};
+use self::operation::Operation;
+use super::xpath::node_set;
+use super::{Context, Error, NodeId, Tree, Value, View};
+use crate::{Identity, Policy};
+
+const XUPDATE: &str = "http://www.xmldb.org/xupdate";
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// Targets that were not skipped: what the reply says.
+    pub changed: usize,
+    pub skipped: usize,
+    /// Attributes of the user's that gave way to a hidden one of the same name.
+    pub dropped_attributes: usize,
+}
+
+/// The sources after the request, in the order given. It checks no more of the request than it
+/// needs to run it: refusing bad ones is the rewriter's job.
+pub fn update(
+    policy: &Policy,
+    identity: &Identity,
+    sources: &[Arc<Tree>],
+    modifications: &str,
+) -> Result<(Vec<Arc<Tree>>, Counts), Error> {
+    let request = parse_request(modifications, &Limits::default())
+        .map_err(|error| Error(error.to_string()))?;
+    let views = sources.iter().map(|source| View::new(policy, identity, source));
+    let views = views.collect::<Result<_, _>>()?;
+    let mut session = Session { policy, identity, views, counts: Counts::default() };
+    let scope = Scope { context: Context::new(policy, identity), contents: BTreeMap::new() };
+    session.run_block(request.root_element(), scope)?;
+    Ok((session.views.iter().map(|view| Arc::clone(view.source())).collect(), session.counts))
+}
+
+struct Session<'a> {
+    policy: &'a Policy,
+    identity: &'a Identity,
+    views: Vec<View>,
+    counts: Counts,
+}
+
+/// The variables of a block. Their nodes hold on to the view that they were bound in.
+#[derive(Clone)]
+struct Scope {
+    context: Context,
+    contents: BTreeMap<Name, Content>,
+}
+
+impl Session<'_> {
+    fn run_block(&mut self, block: Node<'_, '_>, mut scope: Scope) -> Result<(), Error> {
+        for node in block.children().filter(Node::is_element) {
+            match instruction_name(node) {
+                Some("variable") => self.bind(node, &mut scope)?,
+                Some("if") => {
+                    let test = format!("boolean({})", required(node, "test")?);
+                    if matches!(self.evaluate(node, &test, &scope)?, Value::Boolean(true)) {
+                        self.run_block(node, scope.clone())?;
+                    }
+                }
+                _ => self.apply(node, &scope)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn bind(&self, node: Node<'_, '_>, scope: &mut Scope) -> Result<(), Error> {
+        let name = resolve(node, required(node, "name")?)?.name;
+        let value = if let Some(select) = node.attribute("select") {
+            scope.contents.remove(&name);
+            self.evaluate(node, select, scope)?
+        } else {
+            let content = self.content(node, scope)?;
+            let text = content.text();
+            scope.contents.insert(name.clone(), content);
+            Value::String(text)
+        };
+        scope.context.variables.insert(name, value);
+        Ok(())
+    }
+
+    fn apply(&mut self, node: Node<'_, '_>, scope: &Scope) -> Result<(), Error> {
+        let operation = self.operation(node, scope)?;
+        let mut selected = node_set(self.evaluate(node, required(node, "select")?, scope)?)?;
+        self.counts.skipped += selected.extract_if(.., |node| node.namespace.is_some()).count();
+        for view in &mut self.views {
+            let here = selected.extract_if(.., |node| Arc::ptr_eq(&node.tree, view.tree()));
+            let targets: Vec<NodeId> = here.map(|node| node.id).collect();
+            let source = operation::apply(view, &operation, &targets, &mut self.counts);
+            *view = View::new(self.policy, self.identity, &source)?;
+        }
+        if selected.is_empty() {
+            Ok(())
+        } else {
+            Err(Error("targets were chosen among nodes of an earlier state".to_owned()))
+        }
+    }
+
+    fn operation(&self, node: Node<'_, '_>, scope: &Scope) -> Result<Operation, Error> {
+        let content = self.content(node, scope)?;
+        let text = content.text();
+        Ok(match instruction_name(node) {
+            Some("rename") => Operation::Rename(new_name(node, &text)?),
+            Some("update") => Operation::Update { content: content.children(), text },
+            Some("replace") => Operation::Replace { content: content.children(), text },
+            Some("append") => {
+                Operation::Append { content: content.nodes(), child: self.child(node, scope)? }
+            }
+            Some("insert-before") => Operation::InsertBefore(content.children()),
+            Some("insert-after") => Operation::InsertAfter(content.children()),
+            Some("remove") => Operation::Remove,
+            _ => return Err(Error(format!("`{}` is no operation", node.tag_name().name()))),
+        })
+    }
+
+    fn child(&self, append: Node<'_, '_>, scope: &Scope) -> Result<Option<f64>, Error> {
+        let child = append.attribute("child").filter(|child| child.trim() != "last()");
+        let value = child.map(|child| self.evaluate(append, &format!("number({child})"), scope));
+        Ok(match value.transpose()? {
+            Some(Value::Number(position)) => Some(position),
+            _ => None,
+        })
+    }
+
+    /// With the prefixes in scope at `node`, over the policy's.
+    fn evaluate(&self, node: Node<'_, '_>, xpath: &str, scope: &Scope) -> Result<Value, Error> {
+        let mut context = scope.context.clone();
+        let in_scope =
+            node.namespaces().filter_map(|ns| Some((ns.name()?.into(), ns.uri().into())));
+        context.namespaces.extend(in_scope);
+        let existing = self.views.iter().filter(|view| view.exists());
+        context.evaluate(xpath, &existing.map(|view| Arc::clone(view.tree())).collect::<Vec<_>>())
+    }
+}
+
+/// The local name of an element in XUpdate's namespace.
+fn instruction_name<'a>(node: Node<'a, '_>) -> Option<&'a str> {
+    (node.tag_name().namespace() == Some(XUPDATE)).then(|| node.tag_name().name())
+}
+
+fn required<'a>(node: Node<'a, '_>, attribute: &str) -> Result<&'a str, Error> {
+    node.attribute(attribute)
+        .ok_or_else(|| Error(format!("`{}` needs `{attribute}`", node.tag_name().name())))
+}
