@@ -1,9 +1,29 @@
 //! Rewrites XPath and XUpdate on a view into a plan on the source. Internal: no API is promised.
+//!
+//! ```text
+//! rules ── xpath ── lower ── guards: one test per privilege, folded for each step
+//!                               │
+//! query ── xpath ─────────── lower ──▶ plan ──▶ the embedded store, or xquery
+//! update ─ xupdate ─ xpath ────┘
+//! ```
 
 mod answer;
+mod error;
+mod guards;
+mod limits;
+mod lower;
 mod path;
 pub mod plan;
+mod query;
+mod rewriter;
+mod rules;
 pub mod scalar;
+mod xpath;
+mod xupdate;
 
 pub use answer::{Answer, Item, Kind, Outcome, Page};
+pub use error::{RequestError, RewriteError};
+pub use limits::Limits;
 pub use path::{DocumentPath, PathError};
+pub use query::{Bindings, Query, Scalar};
+pub use rewriter::Rewriter;

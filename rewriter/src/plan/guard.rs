@@ -59,8 +59,8 @@ pub struct ByKind {
     pub instruction: Guard,
 }
 
-/// What tells a view from the source. Its guards are right for any node whose parent is in the
-/// view; below a node that is not shown they may say anything.
+/// What tells a view from the source. In a document that passes `root`, its guards are right for
+/// any node whose parent is in the view. Elsewhere they may say anything.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct View {
     /// Whether the node is in the view.

@@ -26,6 +26,7 @@ impl UpdatePlan {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "a request has few statements")]
 pub enum Statement {
     /// Evaluates now. Each slot is bound by one statement, and used only later in the same block.
     Bind(usize, Binding),

@@ -1,0 +1,76 @@
+//! Boolean simplification on top of folding: parts that decide one another are dropped.
+
+use super::fold::Folder;
+use super::shape::{Kinds, Shape};
+use crate::plan::Guard;
+
+/// Both passes are more than linear, so they leave wide guards as they are.
+const MOST_PARTS: usize = 24;
+const MOST_CASE_SPLITS: usize = 48;
+
+impl Folder {
+    /// A guard that equals `guard` on every node of `shape`.
+    pub fn simplify(&self, guard: &Guard, shape: &Shape) -> Guard {
+        if shape.kinds == Kinds::NONE {
+            return Guard::FALSE;
+        }
+        let refined = self.refine(&self.fold(guard, shape), shape);
+        let mut splits = MOST_CASE_SPLITS;
+        self.constant_value(&refined, shape, &mut splits).map_or(refined, Guard::Always)
+    }
+
+    /// Folds each part knowing that the others have left the result open.
+    fn refine(&self, guard: &Guard, shape: &Shape) -> Guard {
+        let (parts, neutral) = match guard {
+            Guard::Not(inner) => return self.refine(inner, shape).negated(),
+            Guard::All(parts) if parts.len() <= MOST_PARTS => (parts, true),
+            Guard::Any(parts) if parts.len() <= MOST_PARTS => (parts, false),
+            _ => return self.fold(guard, shape),
+        };
+        let mut parts = parts.to_vec();
+        // Last first, so that of two parts that say the same the earlier, cheaper one stays.
+        for at in (0..parts.len()).rev() {
+            let mut known = shape.clone();
+            for (_, other) in parts.iter().enumerate().filter(|&(index, _)| index != at) {
+                known.assume(other, neutral);
+            }
+            if known.kinds == Kinds::NONE {
+                return Guard::Always(!neutral);
+            }
+            parts[at] = self.refine(&parts[at], &known);
+            if parts[at].is(!neutral) {
+                return Guard::Always(!neutral);
+            }
+        }
+        Guard::junction(parts, neutral)
+    }
+
+    /// The value of a guard that is the same however its tests come out.
+    fn constant_value(&self, guard: &Guard, shape: &Shape, splits: &mut usize) -> Option<bool> {
+        if let Guard::Always(value) = guard {
+            return Some(*value);
+        }
+        *splits = splits.checked_sub(1)?;
+        let test = first_test(guard);
+        let mut found = None;
+        for outcome in [true, false] {
+            let mut known = shape.clone();
+            known.assume(test, outcome);
+            if known.kinds != Kinds::NONE {
+                let value = self.constant_value(&self.fold(guard, &known), &known, splits)?;
+                if *found.get_or_insert(value) != value {
+                    return None;
+                }
+            }
+        }
+        found
+    }
+}
+
+fn first_test(guard: &Guard) -> &Guard {
+    match guard {
+        Guard::Not(inner) => first_test(inner),
+        Guard::All(parts) | Guard::Any(parts) => parts.first().map_or(guard, first_test),
+        _ => guard,
+    }
+}

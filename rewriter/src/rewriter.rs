@@ -1,0 +1,140 @@
+//! The entry point: one policy, and the views compiled from it so far.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, PoisonError, RwLock};
+
+use xveil_policy::{Identity, Indentation, Policy, PolicyError, PolicyFile, Subjects};
+use xveil_xml::{Name, XML_NAMESPACE};
+
+use crate::error::{RequestError, RewriteError};
+use crate::guards::{Access, Place};
+use crate::lower::Lowering;
+use crate::plan::{Expr, Nodes, Plan, Setting, UpdatePlan, View};
+use crate::rules::{Rules, ViewKey};
+use crate::{Bindings, DocumentPath, Limits, Query, xupdate};
+
+/// Clients choose names and paths, so what is kept between requests has bounds.
+const MOST_VIEWS: usize = 256;
+const MOST_MOVES_PER_VIEW: usize = 2048;
+
+#[derive(Debug)]
+pub struct Rewriter {
+    rules: Rules,
+    limits: Limits,
+    unrestricted: bool,
+    views: RwLock<HashMap<ViewKey, CompiledView>>,
+}
+
+/// The same for all users with one [`ViewKey`]: their names and claims are only parameters.
+#[derive(Clone, Debug)]
+struct CompiledView {
+    view: Arc<View>,
+    document: Arc<Place>,
+}
+
+impl Rewriter {
+    /// Fails on the first rule whose path is no XPath 1.0 node-set.
+    pub fn new(policy: Arc<Policy>, limits: Limits) -> Result<Self, PolicyError> {
+        let rules = Rules::new(policy)?;
+        Ok(Self { rules, limits, unrestricted: false, views: RwLock::default() })
+    }
+
+    /// Lets everyone do everything: for the operator's own tools, never for a client.
+    pub fn unrestricted() -> Self {
+        let policy = Policy {
+            file: PolicyFile { name: String::new(), text: "".into() },
+            indentation: Indentation::Text,
+            id_attributes: vec![Name::new(XML_NAMESPACE, "id")],
+            namespaces: BTreeMap::new(),
+            subjects: Subjects::default(),
+            rules: Vec::new(),
+        };
+        let rules = Rules::empty(Arc::new(policy));
+        Self { rules, limits: Limits::default(), unrestricted: true, views: RwLock::default() }
+    }
+
+    pub fn policy(&self) -> &Arc<Policy> {
+        &self.rules.policy
+    }
+
+    pub fn parse(&self, xpath: &str, bindings: &Bindings) -> Result<Query, RequestError> {
+        Query::parse(xpath, &self.policy().namespaces, bindings, &self.limits)
+    }
+
+    pub fn query(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+        query: &Query,
+    ) -> Result<Plan, RewriteError> {
+        let (setting, document) = self.setting(identity, path)?;
+        let body = self.lowering(&document).query(&query.ast);
+        Ok(Plan { setting, body: body.map_err(|fault| fault.in_request(&query.text))? })
+    }
+
+    /// The plan of the query `/`.
+    pub fn documents(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+    ) -> Result<Plan, RewriteError> {
+        let (setting, document) = self.setting(identity, path)?;
+        Ok(Plan { setting, body: Expr::Nodes(Nodes::Documents, document.output_reading()) })
+    }
+
+    /// Checks the whole XUpdate request, so that nothing in it can fail later.
+    pub fn update(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+        modifications: &str,
+    ) -> Result<UpdatePlan, RewriteError> {
+        let (setting, document) = self.setting(identity, path)?;
+        let namespaces = &self.policy().namespaces;
+        let statements =
+            xupdate::rewrite(modifications, self.lowering(&document), namespaces, &self.limits)
+                .map_err(|fault| fault.in_request(modifications))?;
+        Ok(UpdatePlan { setting, statements })
+    }
+
+    fn lowering<'a>(&'a self, document: &'a Arc<Place>) -> Lowering<'a> {
+        Lowering::new(document, &self.policy().id_attributes, Nodes::Documents)
+    }
+
+    fn setting(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+    ) -> Result<(Setting, Arc<Place>), RewriteError> {
+        let key = self.rules.key(identity, path);
+        let parameters = self.rules.parameters(&key, identity)?;
+        let CompiledView { view, document } = self.compiled(key);
+        Ok((Setting { path: path.clone(), view, parameters }, document))
+    }
+
+    fn compiled(&self, key: ViewKey) -> CompiledView {
+        let known = self.views.read().unwrap_or_else(PoisonError::into_inner).get(&key).cloned();
+        let compiled = match known {
+            Some(known) if known.document.remembered_moves() <= MOST_MOVES_PER_VIEW => {
+                return known;
+            }
+            Some(known) => CompiledView { document: known.document.forgetting_moves(), ..known },
+            None => {
+                let access = if self.unrestricted {
+                    Access::unrestricted()
+                } else {
+                    self.rules.access(&key)
+                };
+                CompiledView { view: access.view(), document: Place::document(Arc::new(access)) }
+            }
+        };
+        let mut views = self.views.write().unwrap_or_else(PoisonError::into_inner);
+        if views.len() >= MOST_VIEWS
+            && let Some(arbitrary) = views.keys().next().cloned()
+        {
+            views.remove(&arbitrary);
+        }
+        views.insert(key, compiled.clone());
+        compiled
+    }
+}
