@@ -113,3 +113,79 @@ impl fmt::Display for Glob {
         f.write_str(&self.text)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Glob;
+
+    /// Every way to join one to `most` of the segments with slashes.
+    fn joined(segments: &[&str], most: usize) -> Vec<String> {
+        let mut all: Vec<String> = segments.iter().map(|&segment| segment.to_owned()).collect();
+        if most > 1 {
+            let tails = joined(segments, most - 1);
+            all.extend(segments.iter().flat_map(|a| tails.iter().map(move |b| format!("{a}/{b}"))));
+        }
+        all
+    }
+
+    fn segment_matches(pattern: &str, name: &str) -> bool {
+        match pattern.split_at_checked(1) {
+            None => name.is_empty(),
+            Some(("*", rest)) => (0..=name.len()).any(|at| segment_matches(rest, &name[at..])),
+            Some((first, rest)) => name.split_at_checked(1).is_some_and(|(letter, others)| {
+                (first == "?" || first == letter) && segment_matches(rest, others)
+            }),
+        }
+    }
+
+    fn backtracking(pattern: &[&str], path: &[&str]) -> bool {
+        match pattern {
+            [] => path.is_empty(),
+            ["**"] => !path.is_empty(),
+            ["**", rest @ ..] => (0..=path.len()).any(|at| backtracking(rest, &path[at..])),
+            [first, rest @ ..] => path.split_first().is_some_and(|(name, others)| {
+                segment_matches(first, name) && backtracking(rest, others)
+            }),
+        }
+    }
+
+    #[test]
+    fn agrees_with_brute_force() {
+        let paths = joined(&["a", "b", "ab"], 4);
+        let mut folders = joined(&["a", "b", "ab"], 2);
+        folders.push(String::new());
+        for pattern in joined(&["a", "*", "?", "a*", "*b", "**"], 3) {
+            let glob = Glob::parse(&pattern).unwrap();
+            let segments: Vec<_> = pattern.split('/').collect();
+            let expected = |path: &str| backtracking(&segments, &Vec::from_iter(path.split('/')));
+            for path in &paths {
+                assert_eq!(glob.matches(path), expected(path), "{pattern} on {path}");
+            }
+            for folder in &folders {
+                let Some(answer) = glob.decide_below(folder) else { continue };
+                let prefix = format!("{folder}/");
+                for path in &paths {
+                    if folder.is_empty() || path == folder || path.starts_with(&prefix) {
+                        assert_eq!(answer, expected(path), "{pattern} on {path} in `{folder}`");
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn decides_the_common_patterns_from_the_path_alone() {
+        let decide = |pattern, path| Glob::parse(pattern).unwrap().decide_below(path);
+        assert_eq!(decide("hospital/**", "hospital/patients.xml"), Some(true));
+        assert_eq!(decide("hospital/**", "hospitals"), Some(false));
+        assert_eq!(decide("hospital/**", ""), None);
+        assert_eq!(decide("**", ""), Some(true));
+    }
+
+    #[test]
+    fn refuses_what_it_would_misread() {
+        for pattern in ["", "/a", "a/", "a/../b", "a**", "[ab]", "{a,b}", "a\\b"] {
+            assert!(Glob::parse(pattern).is_err(), "{pattern}");
+        }
+    }
+}

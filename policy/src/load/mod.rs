@@ -3,6 +3,8 @@
 mod field;
 mod rules;
 mod subjects;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -33,7 +35,7 @@ impl PolicyFile {
     pub fn read(path: &Path) -> Result<Self, LoadError> {
         let unreadable = |reason| LoadError::Unreadable { path: path.to_owned(), reason };
         let bytes = std::fs::read(path).map_err(|error| unreadable(error.to_string()))?;
-        let text = String::from_utf8(bytes).map_err(|error| unreadable(error.to_string()))?;
+        let text = xveil_xml::decode_text(&bytes).map_err(|error| unreadable(error.message))?;
         Ok(Self::new(&path.display().to_string(), &text))
     }
 
