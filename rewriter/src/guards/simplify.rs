@@ -4,8 +4,8 @@ use super::fold::Folder;
 use super::shape::{Kinds, Shape};
 use crate::plan::Guard;
 
-/// Both passes are more than linear, so they leave wide guards as they are.
-const MOST_PARTS: usize = 24;
+/// Simplifying is more than linear, so a guard with more parts than this is only folded.
+const MOST_PARTS: usize = 200;
 const MOST_CASE_SPLITS: usize = 48;
 
 impl Folder {
@@ -14,7 +14,11 @@ impl Folder {
         if shape.kinds == Kinds::NONE {
             return Guard::FALSE;
         }
-        let refined = self.refine(&self.fold(guard, shape), shape);
+        let folded = self.fold(guard, shape);
+        if room_left(&folded, MOST_PARTS).is_none() {
+            return folded;
+        }
+        let refined = self.refine(&folded, shape);
         let mut splits = MOST_CASE_SPLITS;
         self.constant_value(&refined, shape, &mut splits).map_or(refined, Guard::Always)
     }
@@ -23,8 +27,8 @@ impl Folder {
     fn refine(&self, guard: &Guard, shape: &Shape) -> Guard {
         let (parts, neutral) = match guard {
             Guard::Not(inner) => return self.refine(inner, shape).negated(),
-            Guard::All(parts) if parts.len() <= MOST_PARTS => (parts, true),
-            Guard::Any(parts) if parts.len() <= MOST_PARTS => (parts, false),
+            Guard::All(parts) => (parts, true),
+            Guard::Any(parts) => (parts, false),
             _ => return self.fold(guard, shape),
         };
         let mut parts = parts.to_vec();
@@ -72,5 +76,16 @@ fn first_test(guard: &Guard) -> &Guard {
         Guard::Not(inner) => first_test(inner),
         Guard::All(parts) | Guard::Any(parts) => parts.first().map_or(guard, first_test),
         _ => guard,
+    }
+}
+
+fn room_left(guard: &Guard, room: usize) -> Option<usize> {
+    let room = room.checked_sub(1)?;
+    let less = |room, part| room_left(part, room);
+    match guard {
+        Guard::Not(inner) | Guard::Parent(inner) | Guard::Within(inner) => less(room, inner),
+        Guard::All(parts) | Guard::Any(parts) => parts.iter().try_fold(room, less),
+        Guard::ByName(switch) => switch.cases.values().try_fold(room, less),
+        _ => Some(room),
     }
 }
