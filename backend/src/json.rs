@@ -55,6 +55,16 @@ pub fn answer(answer: &Answer) -> impl Serialize + '_ {
     }
 }
 
+/// The reply to an update.
+pub fn modifications(count: usize) -> impl Serialize {
+    #[derive(Serialize)]
+    #[serde(tag = "type", rename = "modifications")]
+    struct Modifications {
+        count: usize,
+    }
+    Modifications { count }
+}
+
 pub fn item(item: &Item) -> impl Serialize + '_ {
     JsonItem::from(item)
 }

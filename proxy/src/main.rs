@@ -1,1 +1,3 @@
+mod dialect;
+
 fn main() {}

@@ -1,0 +1,129 @@
+//! BaseX's serialization methods and listings.
+
+use hyper::StatusCode;
+use xveil_rewriter::{Answer, DocumentPath, Item, Kind};
+use xveil_xml::{Event, escape_attribute, escape_text};
+
+use super::NAMESPACE;
+use crate::dialect::format::XML;
+use crate::dialect::listing::Level;
+use crate::dialect::reply::{local_name, outside_element, schema_number, write_content};
+use crate::dialect::{Problem, indent};
+
+const USE_DEFAULT_METHOD: &str = "leave `method` out, ask for its string(), or accept JSON";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    /// An item on each line; nodes as XML, and strings as they are.
+    Basex,
+    Xml,
+    Text,
+}
+
+#[derive(Clone)]
+pub struct Options {
+    pub method: Method,
+    pub media_type: &'static str,
+    pub separator: Option<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { method: Method::Basex, media_type: XML, separator: None }
+    }
+}
+
+impl Options {
+    /// The media type of a fetched document, which is always written as XML.
+    pub fn document_type(&self) -> Result<&'static str, Problem> {
+        if self.method == Method::Text {
+            return Err(Problem::bad_request("`method=text` is offered only with a query")
+                .with_help("add `query=/`"));
+        }
+        Ok(self.media_type)
+    }
+
+    pub fn write(
+        &self,
+        out: &mut String,
+        answer: &Answer,
+        step: Option<&str>,
+    ) -> Result<(), Problem> {
+        match answer {
+            Answer::String(text) if self.method == Method::Xml => escape_text(out, text),
+            Answer::String(text) => out.push_str(text),
+            Answer::Number(number) => out.push_str(&schema_number(*number)),
+            Answer::Boolean(truth) => out.push_str(&truth.to_string()),
+            Answer::Nodes { items, .. } => {
+                let default = if self.method == Method::Basex { "\n" } else { "" };
+                for (index, item) in items.iter().enumerate() {
+                    if index > 0 {
+                        out.push_str(self.separator.as_deref().unwrap_or(default));
+                    }
+                    self.node(out, item, step)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn node(&self, out: &mut String, item: &Item, step: Option<&str>) -> Result<(), Problem> {
+        let name = match (self.method, item.kind, &item.name) {
+            (Method::Text, ..) => return write_text(out, item),
+            (Method::Basex, Kind::Attribute, Some(name)) => name.to_string(),
+            (Method::Basex, Kind::Namespace, None) => "xmlns".to_owned(),
+            (Method::Basex, Kind::Namespace, _) => format!("xmlns:{}", local_name(item)),
+            _ => return write_content(out, item, step, 0, USE_DEFAULT_METHOD),
+        };
+        out.extend([&name, "=\""]);
+        escape_attribute(out, &item.content);
+        out.push('"');
+        Ok(())
+    }
+}
+
+fn write_text(out: &mut String, item: &Item) -> Result<(), Problem> {
+    match item.kind {
+        Kind::Document | Kind::Element => {
+            let read = indent::read(&item.content, |event| {
+                if let Event::Text(text) = event {
+                    out.push_str(text);
+                }
+            });
+            read.ok_or_else(|| Problem::new(StatusCode::BAD_GATEWAY, "the backend failed"))?;
+        }
+        Kind::Text => out.push_str(&item.content),
+        Kind::Comment | Kind::Instruction => {}
+        Kind::Attribute | Kind::Namespace => return Err(outside_element(USE_DEFAULT_METHOD)),
+    }
+    Ok(())
+}
+
+/// Sizes are left out: they would count hidden nodes.
+pub fn listing(path: &DocumentPath, documents: &[String]) -> String {
+    let level = Level::of(path, documents);
+    let database = path.as_str().split('/').next().filter(|name| !name.is_empty());
+    let root = if database.is_some() { "database" } else { "databases" };
+    let mut out = format!("<{root} xmlns=\"{NAMESPACE}\"");
+    if let Some(name) = database {
+        out.push_str(" name=\"");
+        escape_attribute(&mut out, name);
+        out.push('"');
+    }
+    out.push('>');
+    let mut entry = |element: &str, attributes: &str, name: &str| {
+        out.extend(["<", element, attributes, ">"]);
+        escape_text(&mut out, name);
+        out.extend(["</", element, ">"]);
+    };
+    for name in level.documents {
+        entry("resource", r#" type="xml" content-type="application/xml""#, name);
+    }
+    for (name, count) in level.collections {
+        match database {
+            Some(_) => entry("dir", "", name),
+            None => entry("database", &format!(r#" resources="{count}""#), name),
+        }
+    }
+    out + "</" + root + ">"
+}

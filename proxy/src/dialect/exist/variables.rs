@@ -1,0 +1,94 @@
+//! eXist-db's `variables` element, and the prefixes that a request declares.
+
+use roxmltree::Node;
+use xveil_xml::Limits;
+
+use super::NAMESPACE;
+use super::request::own_name;
+use crate::dialect::prolog::USE_A_PREFIX;
+use crate::dialect::variables::{Given, Variable};
+use crate::dialect::{Problem, envelope};
+
+const SERIALIZED: &str = "http://exist-db.org/xquery/types/serialized";
+
+pub fn from_text(given: &mut Given, xml: &str, limits: &Limits) -> Result<(), Problem> {
+    let document = xveil_xml::parse_request(xml, limits)?;
+    let root = document.root_element();
+    if own_name(root) != Some("variables") {
+        return Err(envelope::unexpected(root)
+            .with_help(format!("send a `variables` element in the namespace {NAMESPACE}")));
+    }
+    add_namespaces(given, root)?;
+    add_variables(given, root)
+}
+
+/// A prefix that is declared anywhere in the request is declared for the query.
+pub fn add_namespaces(given: &mut Given, root: Node) -> Result<(), Problem> {
+    for element in root.descendants().filter(Node::is_element) {
+        for binding in element.namespaces() {
+            let added = match (binding.name(), binding.uri()) {
+                (Some(prefix), namespace) => given.namespace(prefix, namespace),
+                (None, "" | NAMESPACE | SERIALIZED) => Ok(()),
+                (None, _) => Err(Problem::bad_request("a default namespace is not offered")
+                    .with_help(USE_A_PREFIX)),
+            };
+            added.map_err(|problem| envelope::locate(element, problem))?;
+        }
+    }
+    Ok(())
+}
+
+pub fn add_variables(given: &mut Given, list: Node) -> Result<(), Problem> {
+    for element in envelope::elements(list) {
+        if own_name(element) != Some("variable") {
+            return Err(envelope::unexpected(element));
+        }
+        let (mut name, mut value) = (None, None);
+        for child in envelope::elements(element) {
+            if own_name(child) == Some("qname") {
+                envelope::once(&mut name, child, child)?;
+            } else if child.has_tag_name((SERIALIZED, "sequence")) {
+                envelope::once(&mut value, child, only_value(child)?)?;
+            } else {
+                return Err(envelope::unexpected(child));
+            }
+        }
+        let (Some(name), Some(value)) = (name, value) else {
+            return Err(envelope::refusal(element, "needs a `qname` and a `sequence`"));
+        };
+        let variable = variable(given, name, value)?;
+        given.variable(variable);
+    }
+    Ok(())
+}
+
+fn only_value<'a, 'i>(sequence: Node<'a, 'i>) -> Result<Node<'a, 'i>, Problem> {
+    let mut values = envelope::elements(sequence);
+    match (values.next(), values.next()) {
+        (Some(value), None) if value.has_tag_name((SERIALIZED, "value")) => Ok(value),
+        _ => Err(envelope::refusal(sequence, "must hold exactly one `value`")
+            .with_help("XPath 1.0 has no sequences: bind one string, number or boolean")),
+    }
+}
+
+fn variable(given: &mut Given, qname: Node, value: Node) -> Result<Variable, Problem> {
+    let (mut local, mut prefix, mut namespace) = (None, None, None);
+    for child in envelope::elements(qname) {
+        let slot = match own_name(child) {
+            Some("localname") => &mut local,
+            Some("prefix") => &mut prefix,
+            Some("namespace") => &mut namespace,
+            _ => return Err(envelope::unexpected(child)),
+        };
+        envelope::once(slot, child, envelope::text(child)?.trim().to_owned())?;
+    }
+    let mut name = local.ok_or_else(|| envelope::refusal(qname, "needs a `localname`"))?;
+    if let Some(prefix) = prefix.filter(|prefix| !prefix.is_empty()) {
+        name = format!("{prefix}:{name}");
+        if let Some(namespace) = &namespace {
+            given.namespace(&prefix, namespace)?;
+        }
+    }
+    let schema_type = value.attribute("type").map(str::to_owned);
+    Ok(Variable { name, namespace, value: envelope::text(value)?, schema_type })
+}

@@ -1,0 +1,34 @@
+//! The REST dialects of eXist-db and BaseX, as pure functions: [`parse`] turns an HTTP request into
+//! a typed one, and its [`Reply`] turns the backend's result into a response.
+
+mod basex;
+mod envelope;
+mod exist;
+mod format;
+mod indent;
+mod listing;
+mod parameters;
+mod problem;
+mod prolog;
+mod reply;
+mod request;
+mod route;
+mod variables;
+
+use bytes::Bytes;
+use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Full};
+use xveil_backend::BackendError;
+
+pub use format::Format;
+pub use problem::Problem;
+pub use reply::Reply;
+pub use request::{Action, Request, parse};
+
+/// An error in the body cuts the connection, so that a partial reply does not look whole.
+pub type Body = UnsyncBoxBody<Bytes, BackendError>;
+pub type Response = hyper::Response<Body>;
+
+pub fn full(bytes: impl Into<Bytes>) -> Body {
+    Full::new(bytes.into()).map_err(|never| match never {}).boxed_unsync()
+}

@@ -1,0 +1,108 @@
+//! A refusal or failure, and its form in each dialect.
+
+use hyper::StatusCode;
+use serde::Serialize;
+use xveil_rewriter::RequestError;
+use xveil_xml::{XmlError, escape_text, is_xml_char};
+
+/// All of it is shown to the client.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub status: StatusCode,
+    pub detail: String,
+    pub help: Option<String>,
+    /// Line and column in the query or the body, from 1.
+    pub position: Option<(usize, usize)>,
+    pub request_id: Option<String>,
+}
+
+/// RFC 9457, with extension members after `detail`.
+#[derive(Serialize)]
+struct Document<'a> {
+    r#type: &'static str,
+    title: &'static str,
+    status: u16,
+    detail: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    help: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    column: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_id: Option<&'a str>,
+}
+
+impl Problem {
+    pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
+        Self { status, detail: detail.into(), help: None, position: None, request_id: None }
+    }
+
+    pub fn bad_request(detail: impl Into<String>) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    /// For a hidden path and a missing one alike.
+    pub fn not_found() -> Self {
+        Self::new(StatusCode::NOT_FOUND, "no such document or collection")
+    }
+
+    pub fn with_help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    pub(super) fn at(self, line: usize, column: usize) -> Self {
+        Self { position: Some((line, column)), ..self }
+    }
+
+    pub(super) fn to_json(&self) -> impl Serialize + '_ {
+        Document {
+            r#type: "about:blank",
+            title: self.status.canonical_reason().unwrap_or_default(),
+            status: self.status.as_u16(),
+            detail: &self.detail,
+            help: self.help.as_deref(),
+            line: self.position.map(|(line, _)| line),
+            column: self.position.map(|(_, column)| column),
+            request_id: self.request_id.as_deref(),
+        }
+    }
+
+    pub(super) fn to_text(&self) -> String {
+        let mut text = self.detail.clone();
+        if let Some((line, column)) = self.position {
+            text += &format!(" at line {line}, column {column}");
+        }
+        if let Some(id) = &self.request_id {
+            text += &format!(" (request {id})");
+        }
+        if let Some(help) = &self.help {
+            text += &format!("\nhelp: {help}");
+        }
+        text.replace(|c| !is_xml_char(c), "\u{FFFD}")
+    }
+
+    /// eXist-db's `exception`. Its clients need the `path` element, if only empty.
+    pub(super) fn to_exception(&self, path: &str) -> String {
+        let mut xml = String::from(r#"<?xml version="1.0" ?><exception><path>"#);
+        escape_text(&mut xml, path);
+        xml.push_str("</path><message>");
+        escape_text(&mut xml, &self.to_text());
+        xml + "</message></exception>"
+    }
+}
+
+impl From<RequestError> for Problem {
+    fn from(error: RequestError) -> Self {
+        let status =
+            if error.too_large { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::BAD_REQUEST };
+        let position = Some((error.line(), error.column()));
+        Self { status, detail: error.message, help: error.help, position, request_id: None }
+    }
+}
+
+impl From<XmlError> for Problem {
+    fn from(error: XmlError) -> Self {
+        Self::bad_request(error.message).at(error.line as usize, error.column as usize)
+    }
+}
