@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
@@ -13,11 +13,13 @@ pub enum BackendConfig {
     },
     Basex {
         address: String,
+        #[serde(deserialize_with = "scalar_as_text")]
         user: String,
         password: Secret,
     },
     BasexRest {
         url: String,
+        #[serde(deserialize_with = "scalar_as_text")]
         user: String,
         password: Secret,
         /// PEM certificates to trust instead of the system's.
@@ -25,6 +27,7 @@ pub enum BackendConfig {
     },
     Exist {
         url: String,
+        #[serde(deserialize_with = "scalar_as_text")]
         user: String,
         #[serde(default)]
         password: Secret,
@@ -35,10 +38,30 @@ pub enum BackendConfig {
 
 /// Text that debug output does not show.
 #[derive(Clone, Default, Deserialize)]
-pub struct Secret(pub String);
+pub struct Secret(#[serde(deserialize_with = "scalar_as_text")] pub String);
 
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("<secret>")
     }
+}
+
+/// An environment variable such as `123456` or `true` does not arrive as a string.
+fn scalar_as_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected text")]
+    enum Scalar {
+        Text(String),
+        Boolean(bool),
+        Unsigned(u64),
+        Signed(i64),
+        Float(f64),
+    }
+    Ok(match Scalar::deserialize(deserializer)? {
+        Scalar::Text(text) => text,
+        Scalar::Boolean(value) => value.to_string(),
+        Scalar::Unsigned(value) => value.to_string(),
+        Scalar::Signed(value) => value.to_string(),
+        Scalar::Float(value) => value.to_string(),
+    })
 }

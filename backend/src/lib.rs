@@ -3,7 +3,11 @@
 mod config;
 mod contract;
 pub mod json;
+mod open;
+mod remote;
 mod transport;
 
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};
+pub use open::{OpenError, open};
+pub use transport::frame;

@@ -1,5 +1,14 @@
 //! How XQuery reaches a remote database, and how its result comes back.
 
+mod basex;
+mod client;
+mod fault;
+pub mod frame;
+mod rest;
+mod sink;
+mod stopper;
+mod tls;
+
 use std::fmt;
 
 use async_trait::async_trait;
@@ -9,6 +18,10 @@ use futures_util::stream::BoxStream;
 use tokio::time::Instant;
 
 use crate::BackendError;
+
+pub(crate) use basex::BasexSessions;
+pub(crate) use client::Client;
+pub(crate) use rest::Rest;
 
 /// A serialized result in UTF-8. It ends without an error only if the result is whole.
 /// Dropping it abandons the query.
@@ -37,6 +50,15 @@ pub(crate) struct Server {
     /// Starts with a digit, and has only letters, digits, dots and dashes.
     pub version: String,
     pub major: u32,
+}
+
+impl Server {
+    fn parse(product: Product, reported: &str) -> Option<Self> {
+        let version = reported.split_whitespace().next()?;
+        let is_plain = version.chars().all(|c| c.is_ascii_alphanumeric() || "-.".contains(c));
+        let major = version.split_once('.')?.0.parse().ok()?;
+        (is_plain && version.len() <= 40).then(|| Self { product, version: version.into(), major })
+    }
 }
 
 impl fmt::Display for Server {
@@ -72,4 +94,10 @@ pub(crate) async fn collect(mut reply: Reply, limit: usize) -> Result<String, Ba
         bytes.extend_from_slice(&chunk);
     }
     String::from_utf8(bytes).map_err(|_| BackendError::failed("the reply is not UTF-8"))
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Login {
+    pub user: String,
+    pub password: crate::Secret,
 }

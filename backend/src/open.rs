@@ -1,0 +1,39 @@
+//! From the configuration to a backend.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use crate::remote::Remote;
+use crate::transport::{BasexSessions, Client, Login, Product, Rest};
+use crate::{Backend, BackendConfig};
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("`backend.{key}` cannot be used: {reason}")]
+    Setting { key: &'static str, reason: String },
+}
+
+impl OpenError {
+    pub(crate) fn setting(key: &'static str, reason: impl Display) -> Self {
+        Self::Setting { key, reason: reason.to_string() }
+    }
+}
+
+/// Connects to nothing yet, so a database may be down: [`Backend::probe`] tells when it is ready.
+pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
+    let client = match config.clone() {
+        BackendConfig::Embedded { .. } => {
+            return Err(OpenError::setting("kind", "the embedded store is not linked"));
+        }
+        BackendConfig::Basex { address, user, password } => {
+            Client::new(BasexSessions::new(address, Login { user, password })?)
+        }
+        BackendConfig::BasexRest { url, user, password, ca } => {
+            Client::new(Rest::new(Product::Basex, &url, &Login { user, password }, ca.as_deref())?)
+        }
+        BackendConfig::Exist { url, user, password, ca } => {
+            Client::new(Rest::new(Product::Exist, &url, &Login { user, password }, ca.as_deref())?)
+        }
+    };
+    Ok(Arc::new(Remote(client)))
+}

@@ -1,0 +1,25 @@
+import java.net.InetSocketAddress;
+import java.nio.file.Path;
+import java.util.Optional;
+import org.eclipse.jetty.server.Server;
+import org.eclipse.jetty.servlet.ServletContextHandler;
+import org.exist.http.servlets.EXistServlet;
+import org.exist.storage.BrokerPool;
+import org.exist.util.Configuration;
+
+/** eXist-db's REST servlet at /exist/rest. Arguments: the port and the folder with conf.xml. */
+public final class ExistRest {
+  public static void main(String[] arguments) throws Exception {
+    BrokerPool.configure(1, 20, new Configuration("conf.xml", Optional.of(Path.of(arguments[1]))));
+    Runtime.getRuntime().addShutdownHook(new Thread(() -> BrokerPool.stopAll(false)));
+
+    ServletContextHandler context = new ServletContextHandler(ServletContextHandler.SESSIONS);
+    context.setContextPath("/exist");
+    context.addServlet(EXistServlet.class, "/rest/*").setInitOrder(1);
+
+    Server server = new Server(new InetSocketAddress("127.0.0.1", Integer.parseInt(arguments[0])));
+    server.setHandler(context);
+    server.start();
+    server.join();
+  }
+}
