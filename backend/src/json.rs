@@ -69,21 +69,27 @@ pub fn item(item: &Item) -> impl Serialize + '_ {
     JsonItem::from(item)
 }
 
+pub fn kind(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Document => "document",
+        Kind::Element => "element",
+        Kind::Attribute => "attribute",
+        Kind::Text => "text",
+        Kind::Comment => "comment",
+        Kind::Instruction => "processing-instruction",
+        Kind::Namespace => "namespace",
+    }
+}
+
 impl<'a> From<&'a Item> for JsonItem<'a> {
     fn from(item: &'a Item) -> Self {
-        let (xml, value) = (Content::Xml(&item.content), Content::Value(&item.content));
-        let (kind, content) = match item.kind {
-            Kind::Document => ("document", xml),
-            Kind::Element => ("element", xml),
-            Kind::Attribute => ("attribute", value),
-            Kind::Text => ("text", value),
-            Kind::Comment => ("comment", value),
-            Kind::Instruction => ("processing-instruction", value),
-            Kind::Namespace => ("namespace", value),
+        let content = match item.kind {
+            Kind::Document | Kind::Element => Content::Xml(&item.content),
+            _ => Content::Value(&item.content),
         };
         let namespace = item.name.as_ref().map(|name| name.name.namespace.as_str());
         Self {
-            kind,
+            kind: kind(item.kind),
             name: item.name.as_ref().map(ToString::to_string),
             namespace: namespace.filter(|namespace| !namespace.is_empty()),
             path: item.path.as_deref(),

@@ -5,6 +5,7 @@ mod basex;
 mod envelope;
 mod exist;
 mod format;
+mod frames;
 mod indent;
 mod listing;
 mod parameters;
@@ -22,7 +23,7 @@ use xveil_backend::BackendError;
 
 pub use format::Format;
 pub use problem::Problem;
-pub use reply::Reply;
+pub use reply::{Reply, write_node};
 pub use request::{Action, Request, parse};
 
 /// An error in the body cuts the connection, so that a partial reply does not look whole.

@@ -55,7 +55,7 @@ impl Problem {
         Self { position: Some((line, column)), ..self }
     }
 
-    pub(super) fn to_json(&self) -> impl Serialize + '_ {
+    pub fn to_json(&self) -> impl Serialize + '_ {
         Document {
             r#type: "about:blank",
             title: self.status.canonical_reason().unwrap_or_default(),

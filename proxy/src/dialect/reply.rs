@@ -8,11 +8,11 @@ use serde_json::json;
 use xveil_backend::{DocumentStream, Fetched};
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, DocumentPath, Item, Kind};
-use xveil_xml::{Writer, escape_text};
+use xveil_xml::{QName, Writer, escape_attribute, escape_text};
 
 use super::format::{JSON, XML};
 use super::route::Dialect;
-use super::{Action, Format, Problem, Response, basex, exist, indent};
+use super::{Action, Format, Problem, Response, basex, exist, frames, indent};
 
 const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
@@ -101,7 +101,7 @@ impl Reply {
 
     pub fn fetched(&self, path: &DocumentPath, fetched: Fetched) -> Result<Response, Problem> {
         let documents = match fetched {
-            Fetched::Document(view) => return self.document(view),
+            Fetched::Document(view) => return Ok(self.document(view)),
             Fetched::Collection(documents) => documents,
         };
         Ok(match self.style.shape {
@@ -121,10 +121,10 @@ impl Reply {
         }
     }
 
-    fn document(&self, mut view: DocumentStream) -> Result<Response, Problem> {
+    fn document(&self, mut view: DocumentStream) -> Response {
         let media_type = match &self.style.shape {
             Shape::Exist(_) => XML,
-            Shape::Basex(options) => options.document_type()?,
+            Shape::Basex(options) => options.media_type,
         };
         if let Some(step) = self.style.step() {
             view = indent::document(view, step);
@@ -132,8 +132,8 @@ impl Reply {
         if self.style.declaration {
             view = stream::iter([Ok(Bytes::from(XML_DECLARATION))]).chain(view).boxed();
         }
-        let body = StreamBody::new(view.map_ok(Frame::data));
-        Ok(self.format.streamed(media_type, body.boxed_unsync()))
+        let body = StreamBody::new(frames::of_equal_size(view).map_ok(Frame::data));
+        self.format.streamed(media_type, body.boxed_unsync())
     }
 }
 
@@ -148,34 +148,38 @@ pub fn schema_number(number: f64) -> String {
     format_number(number).replace("Infinity", "INF")
 }
 
-/// Writes a node that can stand in XML content, `depth` levels in. Others are refused.
-pub fn write_content(
-    out: &mut String,
-    item: &Item,
-    step: Option<&str>,
-    depth: usize,
-    help: &str,
-) -> Result<(), Problem> {
-    match item.kind {
-        Kind::Document | Kind::Element => {
+/// Writes a node as it stands in XML, `depth` levels in.
+pub fn write_node(out: &mut String, item: &Item, step: Option<&str>, depth: usize) {
+    let mut pair = |name: &str| {
+        out.extend([name, "=\""]);
+        escape_attribute(out, &item.content);
+        out.push('"');
+    };
+    match (item.kind, &item.name) {
+        (Kind::Attribute, name) => pair(&name.as_ref().map(QName::to_string).unwrap_or_default()),
+        (Kind::Namespace, Some(prefix)) => pair(&format!("xmlns:{prefix}")),
+        (Kind::Namespace, None) => pair("xmlns"),
+        (Kind::Document | Kind::Element, _) => {
             let indented = step.and_then(|step| indent::markup(&item.content, step, depth));
             out.push_str(indented.as_ref().unwrap_or(&item.content));
         }
-        Kind::Text => escape_text(out, &item.content),
-        Kind::Comment => out.extend(["<!--", &item.content, "-->"]),
-        Kind::Instruction => {
+        (Kind::Text, _) => escape_text(out, &item.content),
+        (Kind::Comment, _) => out.extend(["<!--", &item.content, "-->"]),
+        (Kind::Instruction, _) => {
             let mut writer = Writer::new();
             writer.instruction(local_name(item), &item.content);
             out.push_str(&writer.finish());
         }
-        Kind::Attribute | Kind::Namespace => return Err(outside_element(help)),
     }
-    Ok(())
 }
 
-pub fn outside_element(help: &str) -> Problem {
-    Problem::bad_request("an attribute or namespace node cannot be written outside an element")
-        .with_help(help)
+/// Refuses a node that cannot stand among an element's children.
+pub fn require_content(item: &Item, help: &str) -> Result<(), Problem> {
+    const DETAIL: &str = "an attribute or namespace node cannot be written outside an element";
+    match item.kind {
+        Kind::Attribute | Kind::Namespace => Err(Problem::bad_request(DETAIL).with_help(help)),
+        _ => Ok(()),
+    }
 }
 
 pub fn local_name(item: &Item) -> &str {

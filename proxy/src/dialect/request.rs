@@ -12,6 +12,7 @@ use super::{Format, Problem, Reply, basex, envelope, exist};
 
 const XUPDATE_NAMESPACE: &str = "http://www.xmldb.org/xupdate";
 const FORM: &str = "application/x-www-form-urlencoded";
+const WHAT_TO_POST: &str = "POST a `query` or an XUpdate `modifications` document";
 
 pub struct Request {
     pub path: DocumentPath,
@@ -87,8 +88,11 @@ fn post(
         return Err(unsupported_media("a compressed body is not offered"));
     }
     let (media_type, charset) = content_type(parts);
+    if body.is_empty() && parts.uri.query().is_none() {
+        return Err(Problem::bad_request("the body is empty").with_help(WHAT_TO_POST));
+    }
     // curl labels every body as a form, unless it is told otherwise.
-    if media_type == FORM && !looks_like_xml(body) {
+    if body.is_empty() || media_type == FORM && !looks_like_xml(body) {
         parameters.add_form(body, charset.as_deref())?;
         return from_parameters(dialect, parameters, limits);
     }
@@ -99,9 +103,8 @@ fn post(
     parameters.finish("with an XML body, the options go in the body and not in the URL")?;
 
     let text = xveil_xml::decode(body, charset.as_deref())?;
-    let document = xveil_xml::parse_request(&text, limits).map_err(|error| {
-        Problem::from(error).with_help("POST a `query` or an XUpdate `modifications` document")
-    })?;
+    let document = xveil_xml::parse_request(&text, limits)
+        .map_err(|error| Problem::from(error).with_help(WHAT_TO_POST))?;
     let root = document.root_element();
     if !root.has_tag_name((XUPDATE_NAMESPACE, "modifications")) {
         return match dialect {

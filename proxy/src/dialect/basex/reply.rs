@@ -7,7 +7,7 @@ use xveil_xml::{Event, escape_attribute, escape_text};
 use super::NAMESPACE;
 use crate::dialect::format::XML;
 use crate::dialect::listing::Level;
-use crate::dialect::reply::{local_name, outside_element, schema_number, write_content};
+use crate::dialect::reply::{require_content, schema_number, write_node};
 use crate::dialect::{Problem, indent};
 
 const USE_DEFAULT_METHOD: &str = "leave `method` out, ask for its string(), or accept JSON";
@@ -34,15 +34,6 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The media type of a fetched document, which is always written as XML.
-    pub fn document_type(&self) -> Result<&'static str, Problem> {
-        if self.method == Method::Text {
-            return Err(Problem::bad_request("`method=text` is offered only with a query")
-                .with_help("add `query=/`"));
-        }
-        Ok(self.media_type)
-    }
-
     pub fn write(
         &self,
         out: &mut String,
@@ -55,7 +46,10 @@ impl Options {
             Answer::Number(number) => out.push_str(&schema_number(*number)),
             Answer::Boolean(truth) => out.push_str(&truth.to_string()),
             Answer::Nodes { items, .. } => {
-                let default = if self.method == Method::Basex { "\n" } else { "" };
+                let default = match (self.method, step) {
+                    (Method::Basex, _) | (Method::Xml, Some(_)) => "\n",
+                    _ => "",
+                };
                 for (index, item) in items.iter().enumerate() {
                     if index > 0 {
                         out.push_str(self.separator.as_deref().unwrap_or(default));
@@ -68,16 +62,13 @@ impl Options {
     }
 
     fn node(&self, out: &mut String, item: &Item, step: Option<&str>) -> Result<(), Problem> {
-        let name = match (self.method, item.kind, &item.name) {
-            (Method::Text, ..) => return write_text(out, item),
-            (Method::Basex, Kind::Attribute, Some(name)) => name.to_string(),
-            (Method::Basex, Kind::Namespace, None) => "xmlns".to_owned(),
-            (Method::Basex, Kind::Namespace, _) => format!("xmlns:{}", local_name(item)),
-            _ => return write_content(out, item, step, 0, USE_DEFAULT_METHOD),
-        };
-        out.extend([&name, "=\""]);
-        escape_attribute(out, &item.content);
-        out.push('"');
+        if self.method != Method::Basex {
+            require_content(item, USE_DEFAULT_METHOD)?;
+        }
+        match self.method {
+            Method::Text => write_text(out, item)?,
+            Method::Basex | Method::Xml => write_node(out, item, step, 0),
+        }
         Ok(())
     }
 }
@@ -93,8 +84,7 @@ fn write_text(out: &mut String, item: &Item) -> Result<(), Problem> {
             read.ok_or_else(|| Problem::new(StatusCode::BAD_GATEWAY, "the backend failed"))?;
         }
         Kind::Text => out.push_str(&item.content),
-        Kind::Comment | Kind::Instruction => {}
-        Kind::Attribute | Kind::Namespace => return Err(outside_element(USE_DEFAULT_METHOD)),
+        _ => {}
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use xveil_xml::{escape_attribute, escape_text};
 use super::{INDENT, NAMESPACE};
 use crate::dialect::Problem;
 use crate::dialect::listing::Level;
-use crate::dialect::reply::{local_name, schema_number, write_content};
+use crate::dialect::reply::{local_name, require_content, schema_number, write_node};
 
 /// eXist-db's names are URI segments, which clients append to a URL as they are.
 const NOT_IN_NAMES: &AsciiSet = &CONTROLS
@@ -138,10 +138,13 @@ impl Options {
             (true, Kind::Document, _) => {
                 let uri = full_path(item.path.as_deref().unwrap_or_default());
                 self.start_tag(out, "document", &[("uri", &uri)]);
-                write_content(out, item, step, depth, HELP)?;
+                write_node(out, item, step, depth);
                 out.push_str("</exist:document>");
             }
-            _ => write_content(out, item, step, depth, HELP)?,
+            _ => {
+                require_content(item, HELP)?;
+                write_node(out, item, step, depth);
+            }
         }
         Ok(())
     }
