@@ -1,3 +1,63 @@
-mod dialect;
+//! The `xveil` binary: the command line, and the proxy that `serve` runs.
+//!
+//! ```text
+//! serve::connection ─▶ auth ─▶ dialect ─▶ serve::plans ─▶ backend ─▶ dialect ─▶ serve::body
+//!                                     observe: the log, the audit log and the metrics
+//! ```
 
-fn main() {}
+mod auth;
+mod cache;
+mod config;
+mod dialect;
+mod observe;
+mod passwd;
+mod serve;
+mod tls;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use miette::IntoDiagnostic;
+
+const BAD_INPUT: u8 = 2;
+
+/// Node-level access control for XML databases, by query rewriting
+#[derive(Parser)]
+#[command(name = "xveil", version)]
+enum Cli {
+    /// Run the proxy
+    Serve(serve::Serve),
+    /// Add a user to a password file, change their password, or remove them
+    Passwd(passwd::Passwd),
+    /// Print the script that completes xveil's commands in a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Cli {
+    fn run(self) -> miette::Result<ExitCode> {
+        match self {
+            Self::Serve(serve) => serve.run(),
+            Self::Passwd(passwd) => passwd.run(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "xveil", &mut script);
+                std::io::stdout().write_all(&script).into_diagnostic()?;
+                Ok(ExitCode::SUCCESS)
+            }
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let worker = std::thread::Builder::new().stack_size(config::Limits::default().stack_bytes());
+    let ended = worker
+        .spawn(move || cli.run())
+        .into_diagnostic()
+        .and_then(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+    ended.unwrap_or_else(|report| {
+        let _ = writeln!(std::io::stderr(), "{report:?}");
+        ExitCode::from(BAD_INPUT)
+    })
+}

@@ -1,0 +1,197 @@
+//! The configuration file, and the environment variables that override it.
+
+mod auth;
+mod limits;
+mod sources;
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use figment::value::Value;
+use ipnet::IpNet;
+use miette::{IntoDiagnostic, bail};
+use serde::{Deserialize, Deserializer, de};
+use xveil_backend::{Backend, BackendConfig};
+use xveil_policy::PolicyFile;
+
+pub use auth::{AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping};
+pub use limits::Limits;
+
+/// A reload leaves these as they were at the start.
+const FIXED_KEYS: [&str; 6] = ["listen", "backend", "limits", "log", "audit", "metrics"];
+
+/// Stands for standard output where a file is asked for.
+pub const STANDARD_OUTPUT: &str = "-";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    #[serde(default = "default_listen", deserialize_with = "socket_address")]
+    pub listen: SocketAddr,
+    #[serde(default)]
+    allow_plain_http: bool,
+    #[serde(default)]
+    pub trusted_proxies: Networks,
+    pub policy: PathBuf,
+    pub backend: BackendConfig,
+    pub tls: Option<TlsConfig>,
+    #[serde(default)]
+    pub auth: AuthConfig,
+    #[serde(default)]
+    pub limits: Limits,
+    #[serde(default)]
+    pub log: LogConfig,
+    pub audit: Option<AuditConfig>,
+    pub metrics: Option<MetricsConfig>,
+    /// The values of [`FIXED_KEYS`].
+    #[serde(skip)]
+    fixed: Vec<Option<Value>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TlsConfig {
+    pub certificate: PathBuf,
+    pub key: PathBuf,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LogConfig {
+    pub level: LogLevel,
+    pub format: Option<LogFormat>,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogLevel {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    Json,
+    Text,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AuditConfig {
+    pub file: PathBuf,
+    #[serde(default)]
+    pub query_text: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct MetricsConfig {
+    #[serde(deserialize_with = "socket_address")]
+    pub listen: SocketAddr,
+    #[serde(default)]
+    allow_plain_http: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Networks(Vec<IpNet>);
+
+impl Config {
+    pub fn load(file: &Path) -> miette::Result<Self> {
+        let (mut config, figment) = sources::extract::<Self>(&PolicyFile::read(file)?)?;
+        config.fixed = FIXED_KEYS.iter().map(|key| figment.find_value(key).ok()).collect();
+        config.resolve_paths(file.parent().unwrap_or(Path::new("")));
+        config.limits.check()?;
+        Ok(config)
+    }
+
+    /// Blocks while the embedded store loads.
+    pub fn open_backend(&self) -> miette::Result<Arc<dyn Backend>> {
+        xveil_backend::open(&self.backend).into_diagnostic()
+    }
+
+    /// Refuses what would be unsafe to serve.
+    pub fn check_exposure(&self) -> miette::Result<()> {
+        let is_exposed = |address: SocketAddr| !address.ip().to_canonical().is_loopback();
+        if is_exposed(self.listen) && self.tls.is_none() && !self.allow_plain_http {
+            bail!(
+                help =
+                    "add a `[tls]` table, or set `allow_plain_http = true` if a gateway ends TLS",
+                "{} is not a loopback address, and TLS is off",
+                self.listen
+            );
+        }
+        match &self.metrics {
+            Some(metrics) if is_exposed(metrics.listen) && !metrics.allow_plain_http => bail!(
+                help = "set `metrics.allow_plain_http = true` if only your monitoring can reach it",
+                "{} is not a loopback address, and metrics have neither TLS nor a login",
+                metrics.listen
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// The keys that differ from those in `running` and that only a restart applies.
+    pub fn pending_restart(&self, running: &Self) -> Vec<&'static str> {
+        let values = self.fixed.iter().zip(&running.fixed);
+        let changed = FIXED_KEYS.into_iter().zip(values).filter(|(_, (new, old))| new != old);
+        changed.map(|(key, _)| key).collect()
+    }
+
+    fn resolve_paths(&mut self, folder: &Path) {
+        let backend = match &mut self.backend {
+            BackendConfig::Embedded { path } => Some(path),
+            BackendConfig::BasexRest { ca, .. } | BackendConfig::Exist { ca, .. } => ca.as_mut(),
+            BackendConfig::Basex { .. } => None,
+        };
+        let tls = self.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
+        let audit = self.audit.as_mut().map(|audit| &mut audit.file);
+        let audit = audit.filter(|file| file.as_os_str() != STANDARD_OUTPUT);
+        let paths = [&mut self.policy].into_iter().chain(backend).chain(tls).chain(audit);
+        for path in paths.chain(self.auth.paths()) {
+            *path = folder.join(&path);
+        }
+    }
+}
+
+/// Reads a text file in whichever encoding and with whichever line ends it was saved.
+pub fn read_text(path: &Path) -> miette::Result<Arc<str>> {
+    Ok(PolicyFile::read(path)?.text)
+}
+
+impl Networks {
+    pub fn contains(&self, address: IpAddr) -> bool {
+        self.0.iter().any(|network| network.contains(&address))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+impl<'de> Deserialize<'de> for Networks {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let network = |text: &String| {
+            text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
+                de::Error::custom(format!("`{text}` is no IP address or network, like 10.0.0.0/8"))
+            })
+        };
+        Vec::deserialize(deserializer)?.iter().map(network).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+fn default_listen() -> SocketAddr {
+    SocketAddr::from(([127, 0, 0, 1], 8080))
+}
+
+fn socket_address<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SocketAddr, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    let numeric = text.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+    numeric.as_ref().unwrap_or(&text).parse().map_err(|_| {
+        de::Error::custom(format!("`{text}` is no IP address and port, like 127.0.0.1:8080"))
+    })
+}

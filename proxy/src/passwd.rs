@@ -1,0 +1,109 @@
+//! `xveil passwd`: edits a password file.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use argon2::Argon2;
+use argon2::password_hash::PasswordHasher;
+use miette::{IntoDiagnostic, WrapErr, ensure, miette};
+
+use crate::auth::{htpasswd, is_usable_name};
+use crate::config::read_text;
+
+#[derive(clap::Args)]
+pub struct Passwd {
+    /// The password file; it is created if it is missing
+    file: PathBuf,
+    /// The user's name. The password is asked for, or read from standard input
+    user: String,
+    /// Hash with bcrypt, which Apache and nginx read too, instead of argon2id
+    #[arg(long)]
+    bcrypt: bool,
+    /// Remove the user
+    #[arg(long, conflicts_with = "bcrypt")]
+    delete: bool,
+}
+
+impl Passwd {
+    pub fn run(self) -> miette::Result<ExitCode> {
+        let user = self.user.as_str();
+        ensure!(
+            is_usable_name(user) && htpasswd::entry(user) == Some((user, "")),
+            "a name has no colon or control character, no space at an end and no `#` at its start"
+        );
+        let hash = if self.delete { None } else { Some(self.hash(&read_password()?)?) };
+        let path = self.file.canonicalize().or_else(|_| std::path::absolute(&self.file));
+        let path = path.into_diagnostic()?;
+        let cannot_write = || format!("cannot write {}", self.file.display());
+        let folder = path.parent().ok_or_else(|| miette!(cannot_write()))?;
+        // Two runs at once must not lose a line.
+        let lock = File::open(folder).and_then(|folder| folder.lock().map(|()| folder));
+        let _lock = lock.into_diagnostic().wrap_err_with(cannot_write)?;
+
+        let old = if path.exists() { read_text(&path)? } else { "".into() };
+        let is_theirs = |line: &&str| htpasswd::entry(line).is_some_and(|(name, _)| name == user);
+        let mut lines: Vec<&str> = old.lines().collect();
+        let place = lines.iter().position(is_theirs);
+        ensure!(place.is_some() || !self.delete, "`{user}` is not in {}", self.file.display());
+        lines.retain(|line| !is_theirs(line));
+        let line = hash.map(|hash| format!("{user}:{hash}"));
+        if let Some(line) = &line {
+            lines.insert(place.unwrap_or(lines.len()), line);
+        }
+        let text: String = lines.iter().flat_map(|line| [line, "\n"]).collect();
+        replace(&path, folder, &text).into_diagnostic().wrap_err_with(cannot_write)?;
+
+        let done = match place {
+            _ if self.delete => "removed",
+            Some(_) => "changed the password of",
+            None => "added",
+        };
+        let _ = writeln!(io::stderr(), "{done} {user}; a running proxy applies this on SIGHUP");
+        Ok(ExitCode::SUCCESS)
+    }
+
+    fn hash(&self, password: &str) -> miette::Result<String> {
+        if self.bcrypt {
+            let hash = bcrypt::non_truncating_hash(password, bcrypt::DEFAULT_COST);
+            return hash.into_diagnostic().wrap_err("bcrypt cannot hash this password");
+        }
+        let hash = Argon2::default().hash_password(password.as_bytes());
+        Ok(hash.into_diagnostic()?.to_string())
+    }
+}
+
+fn read_password() -> miette::Result<String> {
+    let password = if io::stdin().is_terminal() {
+        let ask = |prompt| rpassword::prompt_password(prompt).into_diagnostic();
+        let password = ask("Password: ")?;
+        ensure!(password == ask("Again: ")?, "the passwords differ");
+        password
+    } else {
+        let mut bytes = Vec::new();
+        io::stdin().read_to_end(&mut bytes).into_diagnostic()?;
+        let text = xveil_xml::decode_text(&bytes).into_diagnostic()?;
+        text.trim_end_matches(['\r', '\n']).to_owned()
+    };
+    ensure!(!password.is_empty(), "the password is empty");
+    ensure!(
+        !password.contains(char::is_control),
+        "a password is one line, with no control character"
+    );
+    Ok(password)
+}
+
+/// All at once, with the old file's owner and mode. A new file is private.
+fn replace(path: &Path, folder: &Path, text: &str) -> io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(text.as_bytes())?;
+    if let Ok(old) = path.metadata() {
+        std::os::unix::fs::fchown(file.as_file(), Some(old.uid()), Some(old.gid()))?;
+        file.as_file().set_permissions(old.permissions())?;
+    }
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    Ok(())
+}

@@ -1,0 +1,146 @@
+//! Every way in which a request fails, and the one place where that becomes HTTP.
+
+use hyper::StatusCode;
+use hyper::header::{self, HeaderValue};
+use xveil_backend::BackendError;
+use xveil_rewriter::{RequestError, RewriteError};
+
+use crate::auth::{Authenticator, Refusal};
+use crate::dialect::{Format, Problem, Response};
+use crate::observe::{Ending, Record};
+
+pub enum Failure {
+    Login(Refusal),
+    Request(Problem),
+    /// A rule needs a variable that the user lacks.
+    Forbidden(String),
+    UserBusy,
+    Unavailable(&'static str),
+    Backend(BackendError),
+    Bug,
+}
+
+impl Failure {
+    /// Finishes the record. The reply has the request's id only if the fault is on our side:
+    /// all other replies must be the same whenever the view is.
+    pub fn respond(self, format: &Format, auth: &Authenticator, record: &mut Record) -> Response {
+        let mut problem = self.problem();
+        let (status, outcome) = (problem.status, self.outcome(problem.status));
+        record.finish(&Ending { status: Some(status), outcome, reason: self.reason() });
+        problem.request_id = status.is_server_error().then(|| record.id());
+
+        let mut response = format.problem(&problem);
+        let mut add = |name, value: &str| {
+            response.headers_mut().extend(HeaderValue::from_str(value).map(|value| (name, value)));
+        };
+        if let Some(id) = &problem.request_id {
+            add(header::HeaderName::from_static("x-request-id"), id);
+        }
+        match status {
+            StatusCode::UNAUTHORIZED => auth
+                .challenges(format.realm())
+                .for_each(|challenge| add(header::WWW_AUTHENTICATE, &challenge)),
+            _ if matches!(self, Self::Login(Refusal::Throttled)) => add(header::RETRY_AFTER, "60"),
+            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
+                add(header::RETRY_AFTER, "1");
+            }
+            _ => (),
+        }
+        response
+    }
+
+    fn problem(&self) -> Problem {
+        let (status, detail) = match self {
+            Self::Request(problem) => return problem.clone(),
+            Self::Backend(error) => return backend_problem(error),
+            Self::Login(Refusal::NoCredentials) => {
+                (StatusCode::UNAUTHORIZED, "a login is required")
+            }
+            Self::Login(Refusal::Invalid(reason)) => (StatusCode::UNAUTHORIZED, *reason),
+            Self::Login(Refusal::Throttled) => {
+                (StatusCode::TOO_MANY_REQUESTS, "too many failed logins; try again later")
+            }
+            Self::Login(Refusal::Unavailable(reason)) | Self::Unavailable(reason) => {
+                (StatusCode::SERVICE_UNAVAILABLE, *reason)
+            }
+            Self::Forbidden(reason) => (StatusCode::FORBIDDEN, reason.as_str()),
+            Self::UserBusy => {
+                (StatusCode::TOO_MANY_REQUESTS, "this user has too many requests in progress")
+            }
+            Self::Bug => (StatusCode::INTERNAL_SERVER_ERROR, "the proxy failed"),
+        };
+        Problem::new(status, detail)
+    }
+
+    /// Its word in the logs and the metrics.
+    fn outcome(&self, status: StatusCode) -> &'static str {
+        match (self, status.as_u16()) {
+            (Self::Login(Refusal::NoCredentials), _) => "no-login",
+            (Self::Login(Refusal::Invalid(_)), _) => "login-failed",
+            (Self::Login(Refusal::Throttled), _) => "login-throttled",
+            (Self::Backend(BackendError::OutcomeUnknown { .. }), _) => "outcome-unknown",
+            (_, 403) => "forbidden",
+            (_, 404) => "not-found",
+            (_, 408 | 413 | 414 | 422) => "over-limit",
+            (_, 429 | 503) => "unavailable",
+            (_, 500) => "bug",
+            (_, 502) => "backend-failed",
+            (_, 504) => "timeout",
+            _ => "bad-request",
+        }
+    }
+
+    /// For the operator. What is wrong with a request is left out, since that quotes it.
+    fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Login(Refusal::Invalid(reason) | Refusal::Unavailable(reason))
+            | Self::Unavailable(reason) => Some(reason),
+            Self::Forbidden(detail)
+            | Self::Backend(
+                BackendError::Failed { detail } | BackendError::OutcomeUnknown { detail },
+            ) => Some(detail),
+            _ => None,
+        }
+    }
+}
+
+fn backend_problem(error: &BackendError) -> Problem {
+    let problem = |status| Problem::new(status, error.to_string());
+    match error {
+        BackendError::NotFound => Problem::not_found(),
+        BackendError::Unsupported(_) => problem(StatusCode::BAD_REQUEST),
+        BackendError::OverBudget => problem(StatusCode::UNPROCESSABLE_ENTITY),
+        BackendError::TooLarge => problem(StatusCode::PAYLOAD_TOO_LARGE),
+        BackendError::Timeout => problem(StatusCode::GATEWAY_TIMEOUT),
+        BackendError::Failed { .. } => problem(StatusCode::BAD_GATEWAY),
+        BackendError::OutcomeUnknown { .. } => problem(StatusCode::BAD_GATEWAY)
+            .with_help("it was not retried; read the document before you send it again"),
+    }
+}
+
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        Self::Request(problem)
+    }
+}
+
+impl From<RequestError> for Failure {
+    fn from(error: RequestError) -> Self {
+        Self::Request(error.into())
+    }
+}
+
+impl From<RewriteError> for Failure {
+    fn from(error: RewriteError) -> Self {
+        match error {
+            RewriteError::Request(error) => error.into(),
+            RewriteError::MissingVariable(_) => Self::Forbidden(error.to_string()),
+        }
+    }
+}
+
+impl From<BackendError> for Failure {
+    fn from(error: BackendError) -> Self {
+        Self::Backend(error)
+    }
+}

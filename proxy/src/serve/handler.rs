@@ -1,0 +1,183 @@
+//! The way of one data request.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use hyper::body::Incoming;
+use hyper::http::request::Parts;
+use hyper::{Method, StatusCode, Version};
+use xveil_backend::BackendError;
+
+use super::Server;
+use super::activity::Exchange;
+use super::admission::Permit;
+use super::body::{self, ReplyBody};
+use super::failure::Failure;
+use super::generation::Generation;
+use super::plans::Work;
+use super::upload::Upload;
+use crate::auth::{Authenticated, Peer};
+use crate::dialect::{self, Action, Format, Reply, Response};
+use crate::observe::{Ending, Operation, Record};
+
+/// A longer request is parsed where it holds up no other.
+const SMALL_REQUEST_BYTES: usize = 4096;
+const AUDIT_FAILING: Failure = Failure::Unavailable("the audit log cannot be written");
+
+/// One request in progress.
+struct Call {
+    server: Arc<Server>,
+    /// The one policy and set of users that it sees.
+    generation: Arc<Generation>,
+    head: Parts,
+    record: Record,
+    permit: Option<Permit>,
+    exchange: Exchange,
+}
+
+impl Server {
+    pub(super) async fn handle(
+        self: Arc<Self>,
+        request: hyper::Request<Incoming>,
+        peer: &Peer,
+        exchange: Exchange,
+    ) -> hyper::Response<ReplyBody> {
+        let (head, body) = request.into_parts();
+        let mut upload = Upload::new(body, &head.headers);
+        let generation = self.generation.load_full();
+        let client = generation.client_address(&head.headers, peer.address);
+        let record = Record::new(&self.observer, client, &generation.version);
+        let mut call = Call { server: self, generation, head, record, permit: None, exchange };
+
+        let prepared = catching_bugs(call.prepare(&mut upload, peer)).await;
+        upload.discard();
+        match prepared {
+            Err(failure) => call.finish(Err(failure)),
+            // In a task of its own, it ends and is audited even if the client hangs up.
+            Ok((work @ Work::Update(_), reply)) => {
+                let delays_shutdown = call.server.stopping.subscribe();
+                let update = tokio::spawn(async move {
+                    let _held = delays_shutdown;
+                    call.complete(work, reply).await
+                });
+                match update.await {
+                    Ok(response) => response,
+                    // The runtime is ending, and the connection with it.
+                    Err(_) => std::future::pending().await,
+                }
+            }
+            Ok((work, reply)) => call.complete(work, reply).await,
+        }
+    }
+}
+
+async fn catching_bugs<T>(step: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    AssertUnwindSafe(step).catch_unwind().await.unwrap_or(Err(Failure::Bug))
+}
+
+impl Call {
+    /// Everything before the backend is asked.
+    async fn prepare(
+        &mut self,
+        upload: &mut Upload,
+        peer: &Peer,
+    ) -> Result<(Work, Reply), Failure> {
+        let mut user = self.authenticate(peer).await?;
+        let permit = self.permit.insert(self.server.admission.admit(&user)?);
+        let body = upload.read(&self.server.config.limits, permit).await?;
+        // A slow upload must not carry a revoked login or rule past a reload.
+        if !Arc::ptr_eq(&self.generation, &self.server.generation.load()) {
+            self.generation = self.server.generation.load_full();
+            self.record.policy = Arc::clone(&self.generation.version);
+            user = self.authenticate(peer).await?;
+        }
+        if body.len() + self.head.uri.query().map_or(0, str::len) <= SMALL_REQUEST_BYTES {
+            return self.rewrite(&user, &body);
+        }
+        let server = Arc::clone(&self.server);
+        let _turn = server.parsing.acquire().await;
+        tokio::task::block_in_place(|| self.rewrite(&user, &body))
+    }
+
+    async fn authenticate(&mut self, peer: &Peer) -> Result<Authenticated, Failure> {
+        let authenticator = &self.generation.authenticator;
+        let user = authenticator.authenticate(&self.head.headers, peer, self.record.client()).await;
+        Ok(self.record.user.insert(user.map_err(Failure::Login)?).clone())
+    }
+
+    fn rewrite(&mut self, user: &Authenticated, body: &[u8]) -> Result<(Work, Reply), Failure> {
+        let request = dialect::parse(&self.head, body, &self.server.config.limits.text().xml)?;
+        match &request.action {
+            Action::Fetch => self.record.asks(Operation::Read, None),
+            Action::Query { xpath, .. } => self.record.asks(Operation::Query, Some(xpath)),
+            Action::Update { modifications } => {
+                self.record.asks(Operation::Update, Some(modifications));
+            }
+        }
+        let mut work = self.generation.plans.prepare(user, &request, &self.server.observer.metrics);
+        self.record.path = Some(work.as_ref().map_or(request.path, |work| work.path().clone()));
+        if let Err(Failure::Request(problem)) = &mut work
+            && problem.status == StatusCode::PAYLOAD_TOO_LARGE
+            && body.is_empty()
+        {
+            problem.status = StatusCode::URI_TOO_LONG;
+        }
+        Ok((work?, request.reply))
+    }
+
+    async fn complete(mut self, work: Work, reply: Reply) -> hyper::Response<ReplyBody> {
+        let result = catching_bugs(self.execute(work, &reply)).await;
+        self.finish(result)
+    }
+
+    async fn execute(&mut self, work: Work, reply: &Reply) -> Result<Response, Failure> {
+        let (backend, budget) = (&self.server.backend, self.server.config.limits.budget());
+        if self.server.is_audit_failing() {
+            return Err(AUDIT_FAILING);
+        }
+        self.server.readiness.require(budget.time).await?;
+        match work {
+            Work::Query(plan, page) => Ok(reply.answer(backend.query(plan, page, budget).await?)?),
+            Work::Update(plan) => {
+                let outcome = self.record.changes.insert(backend.update(plan, budget).await?);
+                Ok(reply.updated(outcome.changed))
+            }
+            Work::Fetch(plan) => {
+                let fetched = backend.fetch(Arc::clone(&plan), budget).await?;
+                let response = reply.fetched(plan.setting().path(), fetched)?;
+                Ok(match (&self.head.method, self.head.version) {
+                    (&Method::HEAD, _) => response,
+                    (_, Version::HTTP_10) => {
+                        body::with_length(response, budget.result_bytes).await?
+                    }
+                    _ => body::started(response).await?,
+                })
+            }
+        }
+    }
+
+    fn finish(mut self, mut result: Result<Response, Failure>) -> hyper::Response<ReplyBody> {
+        match &result {
+            Ok(response) => {
+                let status = Some(response.status());
+                self.record.finish(&Ending { status, outcome: "ok", reason: None });
+                // Nothing is read off the record. An update is made by now, and its client is told.
+                if self.record.changes.is_none() && self.server.is_audit_failing() {
+                    result = Err(AUDIT_FAILING);
+                }
+            }
+            Err(Failure::Backend(
+                BackendError::Failed { .. }
+                | BackendError::OutcomeUnknown { .. }
+                | BackendError::Timeout,
+            )) => self.server.readiness.doubt(),
+            Err(_) => (),
+        }
+        let response = result.unwrap_or_else(|failure| {
+            let format = Format::of(&self.head);
+            failure.respond(&format, &self.generation.authenticator, &mut self.record)
+        });
+        ReplyBody::attach(response, self.exchange, Some(self.record), self.permit)
+    }
+}

@@ -1,0 +1,185 @@
+//! `xveil serve`: starts the proxy, reloads it on SIGHUP and ends it on SIGTERM or SIGINT.
+
+mod activity;
+mod admission;
+mod body;
+mod connection;
+mod failure;
+mod generation;
+mod handler;
+mod plans;
+mod readiness;
+mod status;
+mod upload;
+
+use std::io::Write;
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+use miette::{IntoDiagnostic, WrapErr};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::{Semaphore, watch};
+use xveil_backend::Backend;
+
+use self::admission::Admission;
+use self::connection::Port;
+use self::generation::Generation;
+use self::readiness::Readiness;
+use crate::auth::Throttle;
+use crate::config::Config;
+use crate::observe::{Audit, Observer, start_log};
+
+/// A backend that is up passes its probe in this time, and one that is down delays nothing more.
+const FIRST_PROBE_WAIT: Duration = Duration::from_secs(1);
+
+#[derive(clap::Args)]
+pub struct Serve {
+    /// The configuration file
+    #[arg(long, short, value_name = "FILE", default_value = "xveil.toml")]
+    config: PathBuf,
+    /// Only check the configuration, the policy, the users and the certificates
+    #[arg(long)]
+    check: bool,
+}
+
+/// What all requests share.
+struct Server {
+    config_file: PathBuf,
+    /// As it was at the start. What a reload changes is in `generation`.
+    config: Config,
+    generation: ArcSwap<Generation>,
+    backend: Arc<dyn Backend>,
+    readiness: Readiness,
+    admission: Arc<Admission>,
+    connections: Arc<Semaphore>,
+    throttle: Throttle,
+    observer: Arc<Observer>,
+    /// Turns at parsing a large request, which takes a core and many times its size in memory.
+    parsing: Semaphore,
+    /// Connections and updates in progress each hold a receiver.
+    stopping: watch::Sender<bool>,
+}
+
+impl Serve {
+    pub fn run(self) -> miette::Result<ExitCode> {
+        if !self.check {
+            return run(&self.config, |_| ());
+        }
+        let config = Config::load(&self.config)?;
+        let generation = Generation::load(&config, &config.limits, &Throttle::new())?;
+        let (file, version) = (self.config.display(), generation.version);
+        let _ = writeln!(std::io::stdout(), "{file} is valid; the policy's version is {version}");
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Serves until a signal ends it. `on_ready` is told the address once the port is open.
+pub fn run(config_file: &Path, on_ready: impl FnOnce(SocketAddr)) -> miette::Result<ExitCode> {
+    let config = Config::load(config_file)?;
+    start_log(&config.log);
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .thread_stack_size(config.limits.stack_bytes())
+        .enable_all()
+        .build()
+        .into_diagnostic()?;
+    let ended = runtime.block_on(serve(config_file.to_owned(), config, on_ready));
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    ended.map(|()| ExitCode::SUCCESS)
+}
+
+async fn serve(
+    config_file: PathBuf,
+    config: Config,
+    on_ready: impl FnOnce(SocketAddr),
+) -> miette::Result<()> {
+    // Before the slow steps, during which a SIGHUP would end the process.
+    let mut hangup = signal(SignalKind::hangup()).into_diagnostic()?;
+    let mut terminate = signal(SignalKind::terminate()).into_diagnostic()?;
+    let mut interrupt = signal(SignalKind::interrupt()).into_diagnostic()?;
+    let mut stop_signal = async || {
+        tokio::select! { _ = terminate.recv() => (), _ = interrupt.recv() => () }
+    };
+
+    let loading = tokio::task::spawn_blocking(|| Server::new(config_file, config));
+    let server = tokio::select! {
+        server = loading => Arc::new(server.into_diagnostic()??),
+        () = stop_signal() => return Ok(()),
+    };
+    let address = server.start().await?;
+    on_ready(address);
+
+    let reloading = Arc::clone(&server);
+    tokio::spawn(async move {
+        while hangup.recv().await.is_some() {
+            let server = Arc::clone(&reloading);
+            let _ = tokio::task::spawn_blocking(move || server.reload()).await;
+        }
+    });
+    stop_signal().await;
+
+    tracing::info!("shutting down");
+    server.stopping.send_replace(true);
+    tokio::select! {
+        () = server.stopping.closed() => tracing::info!("stopped"),
+        () = tokio::time::sleep(server.config.limits.shutdown_time) => {
+            tracing::warn!("stopped with requests in progress: the time for a shutdown is up");
+        }
+        () = stop_signal() => tracing::warn!("stopped with requests in progress: a second signal"),
+    }
+    Ok(())
+}
+
+impl Server {
+    fn new(config_file: PathBuf, config: Config) -> miette::Result<Self> {
+        let throttle = Throttle::new();
+        let generation = Generation::load(&config, &config.limits, &throttle)?;
+        let audit = config.audit.as_ref().map(Audit::open).transpose()?;
+        Ok(Self {
+            generation: ArcSwap::from_pointee(generation),
+            backend: config.open_backend()?,
+            readiness: Readiness::default(),
+            admission: Arc::new(Admission::new(config.limits)),
+            connections: Arc::new(Semaphore::new(config.limits.connections)),
+            throttle,
+            observer: Arc::new(Observer::new(audit)),
+            parsing: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
+            stopping: watch::Sender::new(false),
+            config_file,
+            config,
+        })
+    }
+
+    async fn start(self: &Arc<Self>) -> miette::Result<SocketAddr> {
+        let (listener, address) = bind(self.config.listen).await?;
+        if let Some(metrics) = &self.config.metrics {
+            let (listener, address) = bind(metrics.listen).await?;
+            tokio::spawn(connection::accept(Arc::clone(self), listener, Port::Metrics));
+            tracing::info!(%address, "serving metrics");
+        }
+        let server = Arc::clone(self);
+        tokio::spawn(async move {
+            server.readiness.watch(&*server.backend, server.config.limits.evaluation_time).await;
+        });
+        let _ = self.readiness.require(FIRST_PROBE_WAIT).await;
+        tokio::spawn(connection::accept(Arc::clone(self), listener, Port::Data));
+        let (tls, policy) = (self.config.tls.is_some(), &self.generation.load().version);
+        tracing::info!(%address, tls, policy = &**policy, "listening");
+        Ok(address)
+    }
+
+    fn is_audit_failing(&self) -> bool {
+        self.observer.audit.as_ref().is_some_and(Audit::is_failing)
+    }
+}
+
+async fn bind(address: SocketAddr) -> miette::Result<(TcpListener, SocketAddr)> {
+    let listener = TcpListener::bind(address).await.into_diagnostic();
+    let listener = listener.wrap_err_with(|| format!("cannot listen on {address}"))?;
+    let bound = listener.local_addr().into_diagnostic()?;
+    Ok((listener, bound))
+}

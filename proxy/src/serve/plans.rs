@@ -1,0 +1,154 @@
+//! Rewrites requests under one policy, and remembers the plans of recent reads.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use xveil_policy::Identity;
+use xveil_rewriter::plan::{Plan, UpdatePlan};
+use xveil_rewriter::{Bindings, DocumentPath, Page, Rewriter, Scalar};
+use xveil_xml::Name;
+
+use super::failure::Failure;
+use crate::auth::Authenticated;
+use crate::cache::Cache;
+use crate::dialect::{Action, Request};
+use crate::observe::Metrics;
+
+/// A plan grows with its request, which counts as one more entry for each so many bytes.
+const BYTES_PER_ENTRY: usize = 256;
+
+pub struct Plans {
+    rewriter: Rewriter,
+    recent: Cache<Key, Entry>,
+}
+
+/// What the backend is asked to do.
+pub enum Work {
+    Fetch(Arc<Plan>),
+    Query(Arc<Plan>, Page),
+    Update(Arc<UpdatePlan>),
+}
+
+/// All that a plan depends on but the policy, with which the cache goes.
+#[derive(PartialEq, Eq, Hash)]
+struct Key {
+    identity: Arc<Identity>,
+    path: DocumentPath,
+    xpath: Option<String>,
+    namespaces: BTreeMap<String, String>,
+    variables: Vec<(Name, Value)>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Value {
+    String(String),
+    NumberBits(u64),
+    Boolean(bool),
+}
+
+#[derive(Clone)]
+struct Entry {
+    plan: Arc<Plan>,
+    /// The argument of a leading `doc()` or `collection()`, which each dialect resolves its way.
+    named_context: Option<String>,
+}
+
+impl Plans {
+    pub fn new(rewriter: Rewriter, entries: usize) -> Self {
+        Self { rewriter, recent: Cache::new(entries) }
+    }
+
+    pub fn prepare(
+        &self,
+        user: &Authenticated,
+        request: &Request,
+        metrics: &Metrics,
+    ) -> Result<Work, Failure> {
+        Ok(match &request.action {
+            Action::Fetch => Work::Fetch(self.read(user, request, None, metrics)?),
+            Action::Query { xpath, bindings, page } => {
+                Work::Query(self.read(user, request, Some((xpath, bindings)), metrics)?, *page)
+            }
+            Action::Update { modifications } => {
+                let plan = self.rewriter.update(user.identity(), &request.path, modifications)?;
+                Work::Update(Arc::new(plan))
+            }
+        })
+    }
+
+    fn read(
+        &self,
+        user: &Authenticated,
+        request: &Request,
+        query: Option<(&str, &Bindings)>,
+        metrics: &Metrics,
+    ) -> Result<Arc<Plan>, Failure> {
+        let context = |named: Option<&str>| request.reply.context(&request.path, named);
+        let key = Key::new(user, &request.path, query);
+        let known = self.recent.get(&key).filter(|Entry { plan, named_context }| {
+            named_context.is_none()
+                || context(named_context.as_deref())
+                    .is_ok_and(|path| &path == plan.setting().path())
+        });
+        metrics.count_plan_lookup(known.is_some());
+        if let Some(entry) = known {
+            return Ok(entry.plan);
+        }
+        let (plan, named_context) = match query {
+            None => (self.rewriter.documents(user.identity(), &request.path)?, None),
+            Some((xpath, bindings)) => {
+                let query = self.rewriter.parse(xpath, bindings)?;
+                let named = query.named_context();
+                let plan = self.rewriter.query(user.identity(), &context(named)?, &query)?;
+                (plan, named.map(str::to_owned))
+            }
+        };
+        let (plan, weight) = (Arc::new(plan), 1 + key.bytes() / BYTES_PER_ENTRY);
+        self.recent.insert(key, Entry { plan: Arc::clone(&plan), named_context }, weight);
+        Ok(plan)
+    }
+}
+
+impl Work {
+    pub fn path(&self) -> &DocumentPath {
+        match self {
+            Self::Fetch(plan) | Self::Query(plan, _) => plan.setting().path(),
+            Self::Update(plan) => plan.setting().path(),
+        }
+    }
+}
+
+impl Key {
+    fn new(user: &Authenticated, path: &DocumentPath, query: Option<(&str, &Bindings)>) -> Self {
+        let (xpath, bindings) = query.unzip();
+        let variables = bindings.into_iter().flat_map(|bindings| &bindings.variables);
+        let value = |scalar: &Scalar| match scalar {
+            Scalar::String(text) => Value::String(text.clone()),
+            Scalar::Number(number) => Value::NumberBits(number.to_bits()),
+            Scalar::Boolean(truth) => Value::Boolean(*truth),
+        };
+        Self {
+            identity: Arc::clone(user.identity()),
+            path: path.clone(),
+            xpath: xpath.map(str::to_owned),
+            namespaces: bindings.map(|bindings| bindings.namespaces.clone()).unwrap_or_default(),
+            variables: variables.map(|(name, scalar)| (name.clone(), value(scalar))).collect(),
+        }
+    }
+
+    /// A bound on the text in the key and its plan, where each use of a name is written out.
+    fn bytes(&self) -> usize {
+        const OVERHEAD: usize = 64;
+        let xpath = self.xpath.as_deref().unwrap_or_default();
+        let namespaces = self.namespaces.iter().map(|(prefix, uri)| prefix.len() + uri.len());
+        let variables = self.variables.iter().map(|(name, value)| {
+            let text = if let Value::String(text) = value { text.len() } else { 0 };
+            name.namespace.len() + name.local.len() + text
+        });
+        let (sum, longest) = namespaces
+            .chain(variables)
+            .fold((0, 0), |(sum, longest), bytes| (sum + bytes + OVERHEAD, bytes.max(longest)));
+        let uses = if longest == 0 { 0 } else { xpath.matches(['$', ':']).count() };
+        self.path.as_str().len() + xpath.len() + sum + uses * longest
+    }
+}
