@@ -17,6 +17,7 @@ use xveil_policy::PolicyFile;
 
 pub use auth::{AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping};
 pub use limits::Limits;
+pub use sources::Environment;
 
 /// A reload leaves these as they were at the start.
 const FIXED_KEYS: [&str; 6] = ["listen", "backend", "limits", "log", "audit", "metrics"];
@@ -44,6 +45,10 @@ pub struct Config {
     pub log: LogConfig,
     pub audit: Option<AuditConfig>,
     pub metrics: Option<MetricsConfig>,
+    #[serde(skip)]
+    file: PathBuf,
+    #[serde(skip)]
+    environment: Environment,
     /// The values of [`FIXED_KEYS`].
     #[serde(skip)]
     fixed: Vec<Option<Value>>,
@@ -102,7 +107,18 @@ pub struct Networks(Vec<IpNet>);
 
 impl Config {
     pub fn load(file: &Path) -> miette::Result<Self> {
-        let (mut config, figment) = sources::extract::<Self>(&PolicyFile::read(file)?)?;
+        Self::load_with(file, Environment::Overrides)
+    }
+
+    /// From the same sources.
+    pub fn load_again(&self) -> miette::Result<Self> {
+        Self::load_with(&self.file, self.environment)
+    }
+
+    pub fn load_with(file: &Path, environment: Environment) -> miette::Result<Self> {
+        let (mut config, figment) =
+            sources::extract::<Self>(&PolicyFile::read(file)?, environment)?;
+        (config.file, config.environment) = (file.to_owned(), environment);
         config.fixed = FIXED_KEYS.iter().map(|key| figment.find_value(key).ok()).collect();
         config.resolve_paths(file.parent().unwrap_or(Path::new("")));
         config.limits.check()?;

@@ -13,10 +13,22 @@ const SEPARATOR: &str = "__";
 /// Their variables are taken letter for letter: the password `007` is not the number 7.
 const TEXT_KEYS: [&str; 5] = ["password", "secret", "user", "issuer", "audience"];
 
-pub fn extract<T: DeserializeOwned>(file: &PolicyFile) -> miette::Result<(T, Figment)> {
+/// What the `XVEIL_` variables do.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Environment {
+    #[default]
+    Overrides,
+    Ignored,
+}
+
+pub fn extract<T: DeserializeOwned>(
+    file: &PolicyFile,
+    variables: Environment,
+) -> miette::Result<(T, Figment)> {
     // No error here quotes the file, which may hold passwords.
     let toml = TomlFile::parse(file).map_err(|e| miette!("{}: {}", e.location(), e.message))?;
-    let environment = Env::prefixed(PREFIX).split(SEPARATOR);
+    let environment =
+        Env::prefixed(PREFIX).split(SEPARATOR).filter(move |_| variables != Environment::Ignored);
     let mut figment = Figment::from(Toml::string(&file.text)).merge(&environment);
     for (key, value) in environment.iter() {
         if key.as_str().rsplit('.').next().is_some_and(|last| TEXT_KEYS.contains(&last)) {

@@ -106,7 +106,7 @@ impl Server {
     }
 
     fn replace_generation(&self) -> miette::Result<()> {
-        let config = Config::load(&self.config_file)?;
+        let config = self.config.load_again()?;
         ensure!(
             config.tls.is_some() == self.config.tls.is_some(),
             "turning TLS on or off needs a restart"

@@ -14,7 +14,7 @@ mod upload;
 
 use std::io::Write;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -49,7 +49,6 @@ pub struct Serve {
 
 /// What all requests share.
 struct Server {
-    config_file: PathBuf,
     /// As it was at the start. What a reload changes is in `generation`.
     config: Config,
     generation: ArcSwap<Generation>,
@@ -67,10 +66,10 @@ struct Server {
 
 impl Serve {
     pub fn run(self) -> miette::Result<ExitCode> {
-        if !self.check {
-            return run(&self.config, |_| ());
-        }
         let config = Config::load(&self.config)?;
+        if !self.check {
+            return run(config, |_| ());
+        }
         let generation = Generation::load(&config, &config.limits, &Throttle::new())?;
         let (file, version) = (self.config.display(), generation.version);
         let _ = writeln!(std::io::stdout(), "{file} is valid; the policy's version is {version}");
@@ -79,24 +78,19 @@ impl Serve {
 }
 
 /// Serves until a signal ends it. `on_ready` is told the address once the port is open.
-pub fn run(config_file: &Path, on_ready: impl FnOnce(SocketAddr)) -> miette::Result<ExitCode> {
-    let config = Config::load(config_file)?;
+pub fn run(config: Config, on_ready: impl FnOnce(SocketAddr)) -> miette::Result<ExitCode> {
     start_log(&config.log);
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .thread_stack_size(config.limits.stack_bytes())
         .enable_all()
         .build()
         .into_diagnostic()?;
-    let ended = runtime.block_on(serve(config_file.to_owned(), config, on_ready));
+    let ended = runtime.block_on(serve(config, on_ready));
     runtime.shutdown_timeout(Duration::from_secs(1));
     ended.map(|()| ExitCode::SUCCESS)
 }
 
-async fn serve(
-    config_file: PathBuf,
-    config: Config,
-    on_ready: impl FnOnce(SocketAddr),
-) -> miette::Result<()> {
+async fn serve(config: Config, on_ready: impl FnOnce(SocketAddr)) -> miette::Result<()> {
     // Before the slow steps, during which a SIGHUP would end the process.
     let mut hangup = signal(SignalKind::hangup()).into_diagnostic()?;
     let mut terminate = signal(SignalKind::terminate()).into_diagnostic()?;
@@ -105,7 +99,7 @@ async fn serve(
         tokio::select! { _ = terminate.recv() => (), _ = interrupt.recv() => () }
     };
 
-    let loading = tokio::task::spawn_blocking(|| Server::new(config_file, config));
+    let loading = tokio::task::spawn_blocking(|| Server::new(config));
     let server = tokio::select! {
         server = loading => Arc::new(server.into_diagnostic()??),
         () = stop_signal() => return Ok(()),
@@ -135,7 +129,7 @@ async fn serve(
 }
 
 impl Server {
-    fn new(config_file: PathBuf, config: Config) -> miette::Result<Self> {
+    fn new(config: Config) -> miette::Result<Self> {
         let throttle = Throttle::new();
         let generation = Generation::load(&config, &config.limits, &throttle)?;
         let audit = config.audit.as_ref().map(Audit::open).transpose()?;
@@ -149,7 +143,6 @@ impl Server {
             observer: Arc::new(Observer::new(audit)),
             parsing: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
             stopping: watch::Sender::new(false),
-            config_file,
             config,
         })
     }
