@@ -7,9 +7,9 @@
     <dependency>
       <groupId>org.exist-db</groupId>
       <artifactId>exist-core</artifactId>
-      <version>6.3.0</version>
+      <version>6.2.0</version>
     </dependency>
-    <!-- The last published release of the range index. -->
+    <!-- The last published release of the range index. It does not run on a later core. -->
     <dependency>
       <groupId>org.exist-db</groupId>
       <artifactId>exist-index-range</artifactId>
