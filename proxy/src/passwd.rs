@@ -8,7 +8,7 @@ use std::process::ExitCode;
 
 use argon2::Argon2;
 use argon2::password_hash::PasswordHasher;
-use miette::{IntoDiagnostic, WrapErr, ensure, miette};
+use miette::{IntoDiagnostic, WrapErr, bail, ensure, miette};
 
 use crate::auth::{htpasswd, is_usable_name};
 use crate::config::read_text;
@@ -44,6 +44,11 @@ impl Passwd {
         let _lock = lock.into_diagnostic().wrap_err_with(cannot_write)?;
 
         let old = if path.exists() { read_text(&path)? } else { "".into() };
+        if let Some(index) =
+            old.lines().position(|line| matches!(htpasswd::entry(line), Some((_, ""))))
+        {
+            bail!("{}:{}: expected `name:hash`", self.file.display(), index + 1);
+        }
         let is_theirs = |line: &&str| htpasswd::entry(line).is_some_and(|(name, _)| name == user);
         let mut lines: Vec<&str> = old.lines().collect();
         let place = lines.iter().position(is_theirs);
