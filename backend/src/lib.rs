@@ -2,6 +2,7 @@
 
 mod config;
 mod contract;
+mod embedded;
 pub mod json;
 mod open;
 mod remote;
@@ -9,5 +10,6 @@ mod transport;
 
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};
+pub use embedded::Embedded;
 pub use open::{OpenError, open};
 pub use transport::frame;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::remote::Remote;
 use crate::transport::{BasexSessions, Client, Login, Product, Rest};
-use crate::{Backend, BackendConfig};
+use crate::{Backend, BackendConfig, Embedded};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OpenError {
@@ -20,10 +20,12 @@ impl OpenError {
 }
 
 /// Connects to nothing yet, so a database may be down: [`Backend::probe`] tells when it is ready.
+/// The embedded store is loaded at once, which blocks.
 pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
     let client = match config.clone() {
-        BackendConfig::Embedded { .. } => {
-            return Err(OpenError::setting("kind", "the embedded store is not linked"));
+        BackendConfig::Embedded { path } => {
+            let store = Embedded::open(&path).map_err(|error| OpenError::setting("path", error))?;
+            return Ok(Arc::new(store));
         }
         BackendConfig::Basex { address, user, password } => {
             Client::new(BasexSessions::new(address, Login { user, password })?)

@@ -1,1 +1,24 @@
-//! The embedded XML store of xveil.
+//! The embedded backend. It knows plans, and nothing of users or rules. Internal: no API is
+//! promised.
+//!
+//! ```text
+//! folder ── document ── tree ──▶ snapshot ──▶ eval: a plan as closures ──▶ answer
+//!    ▲                                          │
+//!    └────────────── update: new trees ◀────────┘
+//! ```
+
+mod budget;
+mod document;
+mod error;
+mod eval;
+mod folder;
+mod reader;
+mod snapshot;
+mod store;
+mod tree;
+mod update;
+
+pub use budget::Budget;
+pub use error::{OpenError, Problem, StoreError};
+pub use reader::{Contents, Reader};
+pub use store::Store;

@@ -47,6 +47,28 @@ impl Writer {
         self.start_tag(&name.prefix, &name.name.local);
     }
 
+    /// Starts an element by its name as written. `changed` has at least the bindings that differ
+    /// from its written parent's; an empty namespace takes the default one away.
+    #[inline]
+    pub fn start_written(&mut self, name: &str, changed: &[(&str, &str)]) {
+        self.start_tag("", name);
+        if !changed.is_empty() {
+            self.declare(changed.to_vec());
+        }
+    }
+
+    /// As [`attribute`](Self::attribute), by its name as written.
+    #[inline]
+    pub fn attribute_written(&mut self, name: &str, value: &str) {
+        self.write_attribute("", name, value);
+    }
+
+    /// Writes text that is already XML.
+    pub fn verbatim(&mut self, xml: &str) {
+        self.close_start_tag();
+        self.out.push_str(xml);
+    }
+
     /// Only straight after the start of an element or another attribute.
     #[inline]
     pub fn attribute(&mut self, name: &QName, value: &str) {
@@ -154,6 +176,7 @@ impl Writer {
         }
     }
 
+    #[inline]
     fn start_tag(&mut self, prefix: &str, local: &str) {
         self.close_start_tag();
         self.open.push((self.names.len(), self.scopes.0.len()));
@@ -178,6 +201,7 @@ impl Writer {
         }
     }
 
+    #[inline]
     fn write_attribute(&mut self, prefix: &str, local: &str, value: &str) {
         self.out.push(' ');
         push_name(&mut self.out, prefix, local);
@@ -196,6 +220,7 @@ fn push_name(out: &mut String, prefix: &str, local: &str) {
     out.push_str(local);
 }
 
+#[inline]
 pub fn escape_text(out: &mut String, text: &str) {
     escape(out, text, |byte| matches!(byte, b'&' | b'<' | b'>' | b'\r'));
 }

@@ -1,0 +1,270 @@
+//! One step from one context node.
+
+use xveil_rewriter::plan::{self, Axis, Guard, NameTest, NodeTest};
+
+use super::axis::{Span, is_reverse};
+use super::guide::{Guide, Guides};
+use super::position::{Sequence, Stage, select};
+use super::probe::{is_plain_comparison, leading_tests};
+use super::shortlist::Shortlists;
+use super::verdict::Verdict;
+use super::{Check, Compiled, Node, Run, Sink};
+use crate::budget::{Flow, GO, STOP, stop_if};
+use crate::tree::{Kind, NameId, Tree};
+
+/// A span with no more ids than this is walked without asking a guide.
+const SMALL_SPAN: usize = 24;
+
+#[derive(Clone, Copy)]
+enum Test<'a> {
+    Nothing,
+    Any,
+    Name(NameId),
+    Kind(Kind),
+    Text,
+    Other(&'a NodeTest),
+}
+
+pub(super) struct Step<'a> {
+    pub axis: Axis,
+    test: Test<'a>,
+    guard: Option<Check<'a>>,
+    /// The predicates before the first that counts positions.
+    filters: Vec<Compiled<'a, bool>>,
+    /// How many of them compare with a constant, and so may run before the guard.
+    plain_filters: usize,
+    pub stages: Vec<Stage<'a>>,
+    /// Lead to all nodes that pass the filters.
+    own_guides: Guides<'a>,
+    /// Lead to the nodes that matter to the rest of the path.
+    later_guides: Guides<'a>,
+    pub shortlists: Shortlists,
+}
+
+impl<'a> Step<'a> {
+    pub fn new(run: &Run<'a>, step: &'a plan::Step, later_guides: Guides<'a>) -> Self {
+        let test = match (run.tested_name(&step.test), &step.test) {
+            (Some(name), _) => name.map_or(Test::Nothing, Test::Name),
+            (_, NodeTest::Any) => Test::Any,
+            (_, NodeTest::Element(NameTest::Any)) => Test::Kind(Kind::Element),
+            (_, NodeTest::Attribute(NameTest::Any)) => Test::Kind(Kind::Attribute),
+            (_, NodeTest::Comment) => Test::Kind(Kind::Comment),
+            (_, NodeTest::Text) => Test::Text,
+            (_, other) => Test::Other(other),
+        };
+        let tests = || leading_tests(&step.predicates);
+        let filters: Vec<_> = tests().map(|test| run.boolean(test)).collect();
+        Self {
+            axis: step.axis,
+            test,
+            guard: (step.guard != Guard::Always(true)).then(|| Check::new(&step.guard)),
+            plain_filters: tests().take_while(|test| is_plain_comparison(test)).count(),
+            stages: run.stages(&step.predicates[filters.len()..]),
+            filters,
+            own_guides: run.step_targets(step).map(Guide::new).into(),
+            later_guides,
+            shortlists: Shortlists::default(),
+        }
+    }
+
+    /// For the steps before this one, if it leads down.
+    pub fn guides(&self) -> Guides<'a> {
+        self.own_guides.clone().and(&self.later_guides)
+    }
+
+    pub fn name(&self) -> Option<NameId> {
+        if let Test::Name(name) = self.test { Some(name) } else { None }
+    }
+
+    /// Whether no node that it selects can lie inside another.
+    pub fn never_nests(&self, run: &Run) -> bool {
+        match self.test {
+            Test::Name(name) => !run.vocabulary.nests(name),
+            Test::Kind(kind) => !kind.is_parent(),
+            Test::Text | Test::Nothing => true,
+            Test::Any | Test::Other(_) => false,
+        }
+    }
+
+    /// Namespace nodes count as attributes.
+    pub fn may_take_attributes(&self) -> bool {
+        matches!(self.test, Test::Any)
+    }
+
+    #[inline]
+    fn passes_test(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
+        match self.test {
+            Test::Any => true,
+            Test::Other(test) => run.is(run.site(node), test),
+            _ if node.namespace != 0 => false,
+            Test::Name(name) => run.vocabulary.name(tree.class(node.id)) == name,
+            Test::Kind(kind) => tree.kind(node.id) == kind,
+            Test::Text => tree.kind(node.id).is_text(),
+            Test::Nothing => false,
+        }
+    }
+
+    /// Gives the node to `sink` if it passes the test, the guard and the filters.
+    #[inline]
+    pub fn offer(&self, run: &Run<'a>, tree: &Tree, node: Node, sink: Sink) -> Flow {
+        let is_bare = self.guard.is_none() && self.filters.is_empty();
+        if self.passes_test(run, tree, node) && (is_bare || self.qualifies(run, tree, node)) {
+            sink(node)
+        } else {
+            GO
+        }
+    }
+
+    #[inline]
+    fn qualifies(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
+        let pass = |filters: &[Compiled<'a, bool>]| {
+            filters.iter().all(|filter| run.meter.scoped(|| filter(run, &node.into())))
+        };
+        let Some(guard) = &self.guard else { return pass(&self.filters) };
+        if node.namespace != 0 {
+            return guard.passes(run, node) && pass(&self.filters);
+        }
+        match guard.verdict(run, tree.class(node.id)) {
+            Verdict::Known(passes) => *passes && pass(&self.filters),
+            open => {
+                let (plain, others) = self.filters.split_at(self.plain_filters);
+                pass(plain) && open.holds(run, node) && pass(others)
+            }
+        }
+    }
+
+    /// The nodes that pass the filters, in document order or backward.
+    #[inline]
+    pub fn filtered(&self, run: &Run<'a>, context: Node, backward: bool, sink: Sink) -> Flow {
+        let tree = run.tree(context);
+        let Some(span) = Span::of(tree, self.axis, context) else {
+            return self.spanless(run, context, backward, sink);
+        };
+        if span.ids.len() <= SMALL_SPAN {
+            let visit = |id| self.offer(run, tree, context.at(id), sink);
+            return span.scan(run, tree, (None, None), backward, visit);
+        }
+        self.in_large_span(run, context, span, backward, sink)
+    }
+
+    #[inline(never)]
+    fn in_large_span(
+        &self,
+        run: &Run<'a>,
+        context: Node,
+        span: Span,
+        backward: bool,
+        sink: Sink,
+    ) -> Flow {
+        let later = self.stages.is_empty().then(|| self.later_guides.shortest_trail(run, context));
+        match later.flatten() {
+            Some(later) => self.along(run, context, span, Some(&later), backward, sink),
+            None => match self.shortlist(run, context) {
+                Some(list) => list.each(run, backward, sink),
+                None => self.counting_waste(run, context, || {
+                    self.along(run, context, span, None, backward, sink)
+                }),
+            },
+        }
+    }
+
+    /// The nodes of `span` that pass the filters, but perhaps for those that are not on `trail`.
+    pub fn along(
+        &self,
+        run: &Run<'a>,
+        context: Node,
+        span: Span,
+        trail: Option<&[u32]>,
+        backward: bool,
+        sink: Sink,
+    ) -> Flow {
+        if matches!(self.test, Test::Nothing) {
+            return GO;
+        }
+        let (tree, own) = (run.tree(context), self.own_guides.shortest_trail(run, context));
+        let trail = trail.into_iter().chain(own.as_deref()).min_by_key(|trail| trail.len());
+        let visit = |id| self.offer(run, tree, context.at(id), sink);
+        span.scan(run, tree, (self.name(), trail), backward, visit)
+    }
+
+    #[inline(never)]
+    fn spanless(&self, run: &Run<'a>, context: Node, backward: bool, sink: Sink) -> Flow {
+        let tree = run.tree(context);
+        let mut offer = |node| {
+            run.meter.spend(1)?;
+            self.offer(run, tree, node, sink)
+        };
+        let mut nodes = Vec::new();
+        match self.axis {
+            Axis::Parent => return run.parent(context).map_or(GO, offer),
+            Axis::Ancestor | Axis::AncestorOrSelf => {
+                let upward = std::iter::successors(Some(context), |&node| run.parent(node));
+                let mut upward = upward.skip(usize::from(self.axis == Axis::Ancestor));
+                if backward {
+                    return upward.try_for_each(offer);
+                }
+                nodes.extend(upward);
+                run.meter.spend(nodes.len())?;
+                nodes.reverse();
+            }
+            Axis::Namespace | Axis::ViewNamespace if run.kind(context) == Kind::Element => {
+                run.namespace_nodes(context, self.axis == Axis::ViewNamespace, &mut |node| {
+                    nodes.push(node);
+                    GO
+                })?;
+                if backward {
+                    nodes.reverse();
+                }
+            }
+            Axis::Namespace | Axis::ViewNamespace => {}
+            _ => return offer(context),
+        }
+        nodes.into_iter().try_for_each(offer)
+    }
+
+    /// The nodes that pass all predicates, in the order of the axis.
+    #[inline]
+    pub fn selected(&self, run: &Run<'a>, context: Node, sink: Sink) -> Flow {
+        let reverse = is_reverse(self.axis);
+        if self.stages.is_empty() {
+            return self.filtered(run, context, reverse, sink);
+        } else if self.misses_trail(run, context) {
+            return GO;
+        }
+        let each =
+            |from_end: bool, sink: Sink| self.filtered(run, context, reverse != from_end, sink);
+        match self.shortlist(run, context) {
+            Some(list) => select(run, &self.stages, &Sequence::Listed(&list), sink),
+            None => select(run, &self.stages, &Sequence::Reversible(&each), sink),
+        }
+    }
+
+    /// Positions count all nodes, so a later guide can only tell that none of them matters.
+    fn misses_trail(&self, run: &Run<'a>, context: Node) -> bool {
+        let tree = run.tree(context);
+        if self.later_guides.is_empty() {
+            return false;
+        }
+        let span = Span::of(tree, self.axis, context).filter(|span| span.ids.len() > SMALL_SPAN);
+        span.is_some_and(|span| {
+            self.later_guides.shortest_trail(run, context).is_some_and(|trail| {
+                let visit = |id| stop_if(self.passes_test(run, tree, context.at(id)));
+                span.scan(run, tree, (None, Some(&trail)), false, visit) != STOP
+            })
+        })
+    }
+
+    pub fn count(&self, run: &Run<'a>, context: Node) -> usize {
+        if self.stages.is_empty()
+            && let Some(list) = self.shortlist(run, context)
+        {
+            return list.len();
+        }
+        let mut count = 0;
+        let _ = self.selected(run, context, &mut |_| {
+            count += 1;
+            GO
+        });
+        count
+    }
+}

@@ -1,0 +1,217 @@
+//! Nodes as the view shows them: labels, merged text, string values and namespace nodes.
+
+use std::borrow::Cow;
+
+use xveil_policy::RESTRICTED;
+use xveil_rewriter::plan::Reading;
+use xveil_xml::XML_NAMESPACE;
+
+use super::{Check, Node, Run, Sink, Text};
+use crate::budget::{Flow, GO};
+use crate::tree::{Binding, Id, Kind, Label, Look, Output, Walker};
+
+/// Marks a namespace node that is numbered among the bindings of an element that is not readable.
+const OF_RESTRICTED: u32 = 1 << 31;
+
+/// A compiled [`Reading`].
+pub(super) enum Reader<'a> {
+    Source,
+    Masked(Check<'a>),
+    SourceIfLeaf,
+    View,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(reading: &'a Reading) -> Self {
+        match reading {
+            Reading::Source => Self::Source,
+            Reading::Masked(guard) => Self::Masked(Check::new(guard)),
+            Reading::SourceIfLeaf => Self::SourceIfLeaf,
+            Reading::View => Self::View,
+        }
+    }
+
+    #[inline]
+    pub fn value(&self, run: &Run<'a>, node: Node) -> Text<'a> {
+        if node.namespace != 0 {
+            return run.binding(node).1.into();
+        }
+        let tree = run.tree(node);
+        match (self, tree.simple_value(node.id)) {
+            (Self::Source | Self::SourceIfLeaf, Some(value)) => value.into(),
+            (Self::Source, None) => run.text_below(node, |_| Look::Readable),
+            (Self::Masked(check), Some(value)) => {
+                if check.passes(run, node) { value } else { mask(tree.kind(node.id)) }.into()
+            }
+            _ => run.view_value(node),
+        }
+    }
+}
+
+fn mask(kind: Kind) -> &'static str {
+    if kind == Kind::Instruction { "" } else { RESTRICTED }
+}
+
+impl<'a> Run<'a> {
+    /// For a node whose parent is in the view.
+    #[inline]
+    pub fn shows(&self, node: Node) -> bool {
+        self.shown.passes(self, node)
+    }
+
+    #[inline]
+    fn look(&self, node: Node) -> Look {
+        let class = self.tree(node).class(node.id);
+        if !self.shown.verdict(self, class).holds(self, node) {
+            Look::Hidden
+        } else if self.readable.verdict(self, class).holds(self, node) {
+            Look::Readable
+        } else {
+            Look::Restricted
+        }
+    }
+
+    pub(super) fn shows_indentation(&self, node: Node) -> bool {
+        let tree = self.tree(node);
+        if let Some(next) = tree.next_sibling(node.id) {
+            return self.shows(node.at(next));
+        }
+        let siblings = self.siblings_before(node);
+        siblings.filter(|each| tree.kind(each.id) != Kind::Indentation).any(|each| self.shows(each))
+    }
+
+    pub(super) fn is_first_piece(&self, node: Node) -> bool {
+        let before = self.siblings_before(node).find(|&sibling| self.shows(sibling));
+        before.is_none_or(|sibling| !self.kind(sibling).is_text())
+    }
+
+    fn siblings_before(&self, node: Node) -> impl Iterator<Item = Node> {
+        let tree = self.tree(node);
+        let ids = std::iter::successors(Some(node.id), |&id| tree.previous_sibling(id)).skip(1);
+        ids.take_while(|_| self.meter.spend(1).is_continue()).map(move |id| node.at(id))
+    }
+
+    /// The stored nodes that a node of the view stands for.
+    pub fn pieces(&self, first: Node) -> impl Iterator<Item = Node> {
+        let tree = self.tree(first);
+        let end = if self.kind(first).is_text() { tree.end(tree.parent(first.id)) } else { 0 };
+        let after = tree.siblings(first.id + 1..end).map(move |id| first.at(id));
+        let shown = after.take_while(|_| self.meter.spend(1).is_continue());
+        let shown = shown.filter(|&sibling| self.shows(sibling));
+        [first].into_iter().chain(shown.take_while(|sibling| tree.kind(sibling.id).is_text()))
+    }
+
+    fn view_value(&self, node: Node) -> Text<'a> {
+        let (tree, kind) = (self.tree(node), self.kind(node));
+        if kind.is_parent() {
+            return self.text_below(node, |id| self.look(node.at(id)));
+        }
+        let mut value = Text::default();
+        for piece in self.pieces(node) {
+            let is_readable = self.readable.passes(self, piece);
+            let _ = self
+                .append(&mut value, if is_readable { tree.value(piece.id) } else { mask(kind) });
+        }
+        value
+    }
+
+    fn text_below(&self, top: Node, look: impl Fn(Id) -> Look) -> Text<'a> {
+        let (tree, mut value) = (self.tree(top), Text::default());
+        let (mut id, end) = (top.id + 1, tree.end(top.id));
+        while id < end && self.meter.spend(1).is_continue() {
+            let kind = tree.kind(id);
+            if kind.is_text() {
+                let _ = match look(id) {
+                    Look::Hidden => GO,
+                    Look::Restricted => self.append(&mut value, RESTRICTED),
+                    Look::Readable => self.append(&mut value, tree.value(id)),
+                };
+            }
+            let skips = kind == Kind::Element && look(id) == Look::Hidden;
+            id = if skips { tree.end(id) } else { id + 1 };
+        }
+        value
+    }
+
+    /// Copies nothing while there is just one part.
+    #[inline]
+    pub(super) fn append(&self, whole: &mut Text<'a>, part: impl Into<Text<'a>>) -> Flow {
+        let part = part.into();
+        if whole.is_empty() {
+            *whole = part;
+            return GO;
+        }
+        let copied = if let Cow::Borrowed(first) = whole { first.len() } else { 0 };
+        self.meter.hold(copied + part.len())?;
+        whole.to_mut().push_str(&part);
+        GO
+    }
+
+    /// The string value of a node of the view.
+    pub fn value(&self, node: Node, reading: &'a Reading) -> Text<'a> {
+        Reader::new(reading).value(self, node)
+    }
+
+    /// The stored label, which is empty for a node that has no name.
+    pub fn label(&self, node: Node) -> Label<'a> {
+        match node.namespace {
+            0 => self.vocabulary.label(self.tree(node).class(node.id)),
+            _ => Label::plain(self.binding(node).0),
+        }
+    }
+
+    pub fn view_label(&self, node: Node, reading: &Reading) -> Label<'a> {
+        let is_masked = matches!(self.kind(node), Kind::Element | Kind::Instruction)
+            && *reading != Reading::Source
+            && !self.readable.passes(self, node);
+        if is_masked { Label::plain(RESTRICTED) } else { self.label(node) }
+    }
+
+    /// Gives a stored node with all below it; of merged text, only this piece.
+    pub fn write<O: Output>(
+        &self,
+        node: Node,
+        reading: &Reading,
+        out: &mut O,
+        mut after_node: impl FnMut(&mut O) -> Flow,
+    ) -> Flow {
+        let after_node = |out: &mut O| {
+            self.meter.spend(4)?;
+            after_node(out)
+        };
+        if *reading == Reading::Source {
+            self.walker(node, |_| Look::Readable).write(node.id, out, after_node)
+        } else {
+            self.walker(node, |id| self.look(node.at(id))).write(node.id, out, after_node)
+        }
+    }
+
+    fn walker<L>(&self, node: Node, look: L) -> Walker<'a, L> {
+        Walker { tree: self.tree(node), vocabulary: self.vocabulary, look }
+    }
+
+    /// An element's namespace nodes, in order.
+    pub(super) fn namespace_nodes(&self, element: Node, in_view: bool, sink: Sink) -> Flow {
+        let is_restricted = in_view && !self.readable.passes(self, element);
+        let first = if is_restricted { OF_RESTRICTED + 1 } else { 1 };
+        let count = self.bindings(element, is_restricted).len() as u32;
+        (first..first + count).try_for_each(|namespace| {
+            self.meter.spend(1)?;
+            sink(Node { namespace, ..element })
+        })
+    }
+
+    pub(super) fn binding(&self, node: Node) -> Binding<'a> {
+        let bindings = self.bindings(node, node.namespace & OF_RESTRICTED != 0);
+        bindings.get((node.namespace & !OF_RESTRICTED) as usize - 1).copied().unwrap_or_default()
+    }
+
+    fn bindings(&self, element: Node, is_restricted: bool) -> Vec<Binding<'a>> {
+        let look = |id| if is_restricted { self.look(element.at(id)) } else { Look::Readable };
+        let mut bindings = self.walker(element, look).bindings(element.id);
+        let _ = self.meter.spend(16 * (1 + bindings.len()));
+        let place = bindings.partition_point(|&(prefix, _)| prefix < "xml");
+        bindings.insert(place, ("xml", XML_NAMESPACE));
+        bindings
+    }
+}

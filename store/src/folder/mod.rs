@@ -1,0 +1,183 @@
+//! The files behind a store.
+
+mod commit;
+mod lock;
+mod scan;
+mod stamp;
+
+use std::collections::BTreeMap;
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use xveil_rewriter::DocumentPath;
+use xveil_xml::Limits;
+
+use self::commit::{Commit, decided, roll_forward};
+use self::lock::Lock;
+use self::scan::Listing;
+use self::stamp::{Stamp, is_settled};
+use crate::document::Document;
+use crate::error::unreadable;
+use crate::snapshot::Snapshot;
+use crate::{OpenError, Problem, StoreError};
+
+/// What is known of one file.
+#[derive(Debug, Default)]
+struct Record {
+    stamp: Option<Stamp>,
+    /// Whether an edit is sure to change the stamp.
+    is_settled: bool,
+    /// Why it is not served.
+    problem: Option<String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Folder {
+    /// With no symbolic link in it.
+    root: PathBuf,
+    /// For a store of one file: its document's path, and its name in the root.
+    only: Option<(String, String)>,
+    records: BTreeMap<String, Record>,
+    /// Files to read in the place of others, when a decided commit cannot be finished.
+    stand_ins: BTreeMap<String, PathBuf>,
+    /// Set while memory may lack a commit that the disk has.
+    is_behind: bool,
+    locks: Vec<Lock>,
+}
+
+impl Folder {
+    pub fn open(root: &Path, is_writable: bool) -> Result<Self, OpenError> {
+        let real = root.canonicalize().and_then(|real| fs::read_dir(&real).map(|_| real));
+        let mut folder = Self::at(real.map_err(unreadable(root))?, None);
+        if is_writable {
+            folder.locks = Lock::take(&folder.root)?;
+            roll_forward(&folder.root).map_err(unreadable(root))?;
+        } else {
+            let files = decided(&folder.root).map_err(unreadable(root))?.into_iter().flatten();
+            let waiting = files.filter(|(_, waits)| *waits);
+            folder.stand_ins = waiting.map(|(file, _)| (file.path, file.temporary)).collect();
+        }
+        Ok(folder)
+    }
+
+    /// It takes no lock until it is updated, and then only for that long.
+    pub fn of_file(file: &Path, path: &DocumentPath) -> Result<Self, OpenError> {
+        let real = file.canonicalize().map_err(unreadable(file))?;
+        let name = real.file_name().and_then(|name| name.to_str()).filter(|_| real.is_file());
+        let (Some(root), Some(name)) = (real.parent(), name) else {
+            return Err(unreadable(file)(io::Error::other("not a regular file with a UTF-8 name")));
+        };
+        Ok(Self::at(root.to_owned(), Some((path.to_string(), name.to_owned()))))
+    }
+
+    fn at(root: PathBuf, only: Option<(String, String)>) -> Self {
+        let (records, stand_ins, locks) = Default::default();
+        Self { root, only, records, stand_ins, is_behind: false, locks }
+    }
+
+    pub fn problems(&self) -> Vec<Problem> {
+        let problem = |(path, record): (&String, &Record)| {
+            Some(Problem { path: path.clone(), reason: record.problem.clone()? })
+        };
+        self.records.iter().filter_map(problem).collect()
+    }
+
+    fn file_name<'p>(&'p self, path: &'p str) -> &'p str {
+        self.only.as_ref().map_or(path, |(_, name)| name)
+    }
+
+    fn list(&self, top: &DocumentPath) -> Listing {
+        let Some((path, name)) = &self.only else { return scan::list(&self.root, top) };
+        let found = self.root.join(name).symlink_metadata().map_err(|error| error.to_string());
+        let files = top.covers(path).then(|| (path.clone(), found)).into_iter().collect();
+        Listing { files, temporaries: Vec::new() }
+    }
+
+    /// Finishes a commit that failed halfway. After one, the whole folder must be refreshed.
+    pub fn finish_interrupted(&mut self) -> Result<bool, StoreError> {
+        if self.is_behind && self.only.is_none() {
+            roll_forward(&self.root).map_err(|error| StoreError::NotSaved(error.to_string()))?;
+        }
+        Ok(std::mem::take(&mut self.is_behind))
+    }
+
+    /// Reads what has changed at or below `top`. Gives the new state, if there is one.
+    pub fn refresh(
+        &mut self,
+        current: &Snapshot,
+        top: &DocumentPath,
+        limits: &Limits,
+    ) -> Option<Snapshot> {
+        let Listing { files, temporaries } = self.list(top);
+        if !self.locks.is_empty() {
+            temporaries.iter().for_each(|temporary| drop(fs::remove_file(temporary)));
+        }
+        let below = self.records.range(top.to_string()..).map(|(path, _)| path);
+        let below = below.take_while(|path| path.starts_with(top.as_str()));
+        let gone = below.filter(|path| top.covers(path) && !files.contains_key(*path));
+        let mut changed: BTreeMap<_, _> = gone.map(|path| (path.clone(), None)).collect();
+        changed.keys().for_each(|path| drop(self.records.remove(path)));
+        let mut vocabulary = Arc::clone(&current.vocabulary);
+        for (path, found) in files {
+            let stamp = found.as_ref().ok().map(Stamp::of);
+            let old = self.records.get(&path);
+            if old.is_some_and(|old| old.is_settled && old.stamp == stamp) {
+                continue;
+            }
+            let is_settled = found.as_ref().is_ok_and(is_settled);
+            let document = found.and_then(|found| {
+                let bytes = self.read(&path, &found).map_err(|error| error.to_string())?;
+                Document::load(&path, &bytes, limits, &mut vocabulary).map_err(|e| e.to_string())
+            });
+            let problem = document.as_ref().err().cloned();
+            if let Some(reason) =
+                problem.as_ref().filter(|_| old.is_none_or(|old| old.problem != problem))
+            {
+                tracing::warn!(path, reason, "this file is not served");
+            }
+            self.records.insert(path.clone(), Record { stamp, is_settled, problem });
+            changed.insert(path, document.ok().map(Arc::new));
+        }
+        (!changed.is_empty()).then(|| current.with(vocabulary, changed))
+    }
+
+    fn read(&self, path: &str, listed: &Metadata) -> io::Result<Vec<u8>> {
+        if let Some(bytes) = self.stand_ins.get(path).and_then(|file| fs::read(file).ok()) {
+            return Ok(bytes);
+        }
+        let location = self.root.join(self.file_name(path));
+        let (mut file, mut bytes) = (File::open(&location)?, Vec::new());
+        // A link may have taken the place of the file that was listed.
+        if Stamp::of(&file.metadata()?) != Stamp::of(listed) && location.canonicalize()? != location
+        {
+            return Err(io::Error::other("a symbolic link is not followed"));
+        }
+        file.read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Saves all or none of the files, each given by its document's path.
+    pub fn save(
+        &mut self,
+        files: impl Iterator<Item = Result<(String, Vec<u8>), StoreError>>,
+    ) -> Result<(), StoreError> {
+        let locks = self.only.as_ref().map(|(_, name)| Lock::take(&self.root.join(name)));
+        let _locks = locks.transpose().map_err(|error| StoreError::NotSaved(error.to_string()))?;
+        let (mut commit, mut paths) = (Commit::new(&self.root), Vec::new());
+        for file in files {
+            let (path, bytes) = file?;
+            let old = self.records.get(&path).and_then(|record| record.stamp);
+            let old = old.ok_or_else(|| StoreError::Edited(path.clone()))?;
+            commit.add(self.file_name(&path), old, &bytes)?;
+            paths.push(path);
+        }
+        let stamps = commit.finish();
+        self.is_behind = matches!(stamps, Err(StoreError::Unsettled(_)));
+        for (path, stamp) in paths.into_iter().zip(stamps?) {
+            self.records.insert(path, Record { stamp, is_settled: true, problem: None });
+        }
+        Ok(())
+    }
+}

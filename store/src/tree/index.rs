@@ -1,0 +1,148 @@
+//! A tree's elements and attributes by name and by value. Each index is built at its first use.
+
+use std::hash::BuildHasher;
+use std::sync::OnceLock;
+
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use xveil_rewriter::scalar::parse_number;
+
+use super::{Id, Kind, NameId, Tree, Vocabulary};
+use crate::budget::Meter;
+
+/// Ids in numbered groups, each in document order.
+#[derive(Debug)]
+struct Groups {
+    bounds: Box<[u32]>,
+    ids: Box<[Id]>,
+}
+
+impl Groups {
+    /// `members` has each id with its group, in document order.
+    fn new(count: usize, members: &[(u32, Id)]) -> Self {
+        let mut bounds = vec![0; count + 1];
+        members.iter().for_each(|&(group, _)| bounds[group as usize] += 1);
+        for group in 1..=count {
+            bounds[group] += bounds[group - 1];
+        }
+        let mut ids = vec![0; members.len()];
+        for &(group, id) in members.iter().rev() {
+            bounds[group as usize] -= 1;
+            ids[bounds[group as usize] as usize] = id;
+        }
+        Self { bounds: bounds.into(), ids: ids.into() }
+    }
+
+    fn get(&self, group: usize) -> &[Id] {
+        &self.ids[self.bounds[group] as usize..self.bounds[group + 1] as usize]
+    }
+
+    fn len(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    fn bytes(&self) -> usize {
+        size_of::<Self>() + 4 * (self.bounds.len() + self.ids.len())
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct NameIndex {
+    groups: FxHashMap<NameId, u32>,
+    nodes: Groups,
+    values: Box<[OnceLock<Box<ValueIndex>>]>,
+}
+
+/// The nodes of one name, by the hash of their value. The last group has the elements with markup
+/// in them, whose value depends on the view.
+#[derive(Debug)]
+pub(crate) struct ValueIndex(Groups);
+
+impl ValueIndex {
+    /// At least the nodes with a simple value that has this [`value_key`].
+    pub fn simple(&self, key: u64) -> &[Id] {
+        self.0.get(bucket(key, self.0.len() - 1))
+    }
+
+    pub fn complex(&self) -> &[Id] {
+        self.0.get(self.0.len() - 1)
+    }
+}
+
+fn bucket(key: u64, buckets: usize) -> usize {
+    // The product's high bits depend on all of the key.
+    let mixed = (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+    ((mixed * buckets as u64) >> 32) as usize
+}
+
+/// The same for values that are equal as strings or as numbers.
+pub(crate) fn value_key(value: &str) -> u64 {
+    let number = parse_number(value);
+    if number.is_nan() { FxBuildHasher.hash_one(value) } else { number_key(number) }
+}
+
+pub(crate) fn number_key(number: f64) -> u64 {
+    // Adding zero turns a negative zero into the positive one.
+    FxBuildHasher.hash_one((number + 0.0).to_bits().swap_bytes())
+}
+
+/// A request that cannot pay for the index neither builds it nor waits for it.
+fn built<'a, T>(
+    cell: &'a OnceLock<T>,
+    meter: &Meter,
+    steps: usize,
+    build: impl FnOnce() -> T,
+) -> Option<&'a T> {
+    cell.get().or_else(|| meter.spend(steps).is_continue().then(|| cell.get_or_init(build)))
+}
+
+impl Tree {
+    /// The elements or attributes with this name. `None` when the budget is spent.
+    pub fn named(&self, name: NameId, vocabulary: &Vocabulary, meter: &Meter) -> Option<&[Id]> {
+        let index = self.name_index(vocabulary, meter)?;
+        Some(index.groups.get(&name).map_or(&[], |&group| index.nodes.get(group as usize)))
+    }
+
+    /// `None` when no node has the name, or the budget is spent.
+    pub fn valued(
+        &self,
+        name: NameId,
+        vocabulary: &Vocabulary,
+        meter: &Meter,
+    ) -> Option<&ValueIndex> {
+        let index = self.name_index(vocabulary, meter)?;
+        let group = *index.groups.get(&name)? as usize;
+        let ids = index.nodes.get(group);
+        let build = || {
+            let buckets = ids.len() / 2 + 1;
+            let place = |id| self.simple_value(id).map(|value| bucket(value_key(value), buckets));
+            let members = ids.iter().map(|&id| (place(id).unwrap_or(buckets) as u32, id));
+            Box::new(ValueIndex(Groups::new(buckets + 1, &members.collect::<Vec<_>>())))
+        };
+        built(&index.values[group], meter, 4 * ids.len(), build).map(Box::as_ref)
+    }
+
+    fn name_index(&self, vocabulary: &Vocabulary, meter: &Meter) -> Option<&NameIndex> {
+        built(&self.index, meter, self.entries.len(), || {
+            let mut groups = FxHashMap::default();
+            let mut members = Vec::with_capacity(self.entries.len());
+            for (id, entry) in (0..).zip(&self.entries) {
+                if matches!(entry.kind(), Kind::Element | Kind::Attribute) {
+                    let next = groups.len() as u32;
+                    members
+                        .push((*groups.entry(vocabulary.name(entry.class())).or_insert(next), id));
+                }
+            }
+            let values = (0..groups.len()).map(|_| OnceLock::new()).collect();
+            NameIndex { nodes: Groups::new(groups.len(), &members), groups, values }
+        })
+    }
+
+    /// Of the indexes built so far.
+    pub fn index_bytes(&self) -> usize {
+        self.index.get().map_or(0, |index| {
+            let values = index.values.iter().filter_map(OnceLock::get).map(|each| each.0.bytes());
+            let tables = 9 * index.groups.capacity() + size_of_val(&*index.values);
+            tables + index.nodes.bytes() + values.sum::<usize>()
+        })
+    }
+}
