@@ -19,7 +19,7 @@ mod tests;
 pub use number::Number;
 pub use permissions::{Permissions, applies, covered};
 pub use tree::{Bindings, Label, NodeId, Tree};
-pub use update::{Counts, update};
+pub use update::{Counts, update, update_within};
 pub use view::{View, Visibility};
 pub use xpath::{Context, Selected, Value};
 

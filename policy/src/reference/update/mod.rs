@@ -35,11 +35,23 @@ pub fn update(
     sources: &[Arc<Tree>],
     modifications: &str,
 ) -> Result<(Vec<Arc<Tree>>, Counts), Error> {
+    update_within(usize::MAX, policy, identity, sources, modifications)
+}
+
+/// As [`update`], but gives up once an operation leaves a document with more than `most_nodes`.
+/// Each operation can square a document's size, and nested predicates take a power of that.
+pub fn update_within(
+    most_nodes: usize,
+    policy: &Policy,
+    identity: &Identity,
+    sources: &[Arc<Tree>],
+    modifications: &str,
+) -> Result<(Vec<Arc<Tree>>, Counts), Error> {
     let request = parse_request(modifications, &Limits::default())
         .map_err(|error| Error(error.to_string()))?;
     let views = sources.iter().map(|source| View::new(policy, identity, source));
     let views = views.collect::<Result<_, _>>()?;
-    let mut session = Session { policy, identity, views, counts: Counts::default() };
+    let mut session = Session { policy, identity, most_nodes, views, counts: Counts::default() };
     let scope = Scope { context: Context::new(policy, identity), contents: BTreeMap::new() };
     session.run_block(request.root_element(), scope)?;
     Ok((session.views.iter().map(|view| Arc::clone(view.source())).collect(), session.counts))
@@ -48,6 +60,7 @@ pub fn update(
 struct Session<'a> {
     policy: &'a Policy,
     identity: &'a Identity,
+    most_nodes: usize,
     views: Vec<View>,
     counts: Counts,
 }
@@ -99,6 +112,9 @@ impl Session<'_> {
             let here = selected.extract_if(.., |node| Arc::ptr_eq(&node.tree, view.tree()));
             let targets: Vec<NodeId> = here.map(|node| node.id).collect();
             let source = operation::apply(view, &operation, &targets, &mut self.counts);
+            if source.nodes().len() > self.most_nodes {
+                return Err(Error("the document grows too large".to_owned()));
+            }
             *view = View::new(self.policy, self.identity, &source)?;
         }
         if selected.is_empty() {

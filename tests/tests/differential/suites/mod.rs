@@ -1,0 +1,29 @@
+//! Cases that others wrote, or that have a stated answer.
+
+mod documents;
+mod examples;
+mod exceptions;
+mod xpath;
+mod xupdate;
+
+use std::path::Path;
+
+pub use documents::{clinical_records, round_trip};
+pub use examples::examples;
+pub use xpath::xpath;
+pub use xupdate::xupdate;
+use xveil_tests::{canonical, read};
+
+use crate::site::Site;
+
+/// Makes the file the only document, and gives its path.
+fn store_file(site: &mut Site, file: &Path) -> String {
+    let mut bytes = read(file);
+    // What a server does with a DTD is not under test, and it might fetch one.
+    if site.kind().is_some() && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE") {
+        bytes = canonical(&bytes).into_bytes();
+    }
+    let path = format!("{}/source.xml", site.root());
+    site.store_files(&[(path.clone(), bytes)]);
+    path
+}
