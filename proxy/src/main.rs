@@ -28,6 +28,10 @@ const BAD_INPUT: u8 = 2;
 enum Cli {
     /// Run the proxy
     Serve(serve::Serve),
+    #[command(flatten)]
+    Tools(xveil_tools::Command),
+    /// Compare rewriting with materialized views, on a deployment's own data and backend
+    Verify(xveil_tools::Verify),
     /// Add a user to a password file, change their password, or remove them
     Passwd(passwd::Passwd),
     /// Print the script that completes xveil's commands in a shell
@@ -38,6 +42,8 @@ impl Cli {
     fn run(self) -> miette::Result<ExitCode> {
         match self {
             Self::Serve(serve) => serve.run(),
+            Self::Tools(tool) => tool.run(),
+            Self::Verify(verify) => run_verify(verify),
             Self::Passwd(passwd) => passwd.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
@@ -47,6 +53,16 @@ impl Cli {
             }
         }
     }
+}
+
+fn run_verify(verify: xveil_tools::Verify) -> miette::Result<ExitCode> {
+    let config = config::Config::load(&verify.config)?;
+    let policy = xveil_policy::Policy::load(&config.policy)?;
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.enable_all().thread_stack_size(config.limits.stack_bytes()).build();
+    runtime.into_diagnostic()?.block_on(async {
+        verify.run(policy, config.open_backend_to_read()?, config.limits.text()).await
+    })
 }
 
 fn main() -> ExitCode {

@@ -130,6 +130,16 @@ impl Config {
         xveil_backend::open(&self.backend).into_diagnostic()
     }
 
+    /// Takes no lock on an embedded store, so it works beside a running proxy.
+    pub fn open_backend_to_read(&self) -> miette::Result<Arc<dyn Backend>> {
+        match &self.backend {
+            BackendConfig::Embedded { path } => {
+                Ok(Arc::new(xveil_backend::Embedded::open_read_only(path).into_diagnostic()?))
+            }
+            _ => self.open_backend(),
+        }
+    }
+
     /// Refuses what would be unsafe to serve.
     pub fn check_exposure(&self) -> miette::Result<()> {
         let is_exposed = |address: SocketAddr| !address.ip().to_canonical().is_loopback();

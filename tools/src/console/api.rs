@@ -1,0 +1,143 @@
+//! The calls that the page makes. None changes a file.
+
+use std::collections::BTreeMap;
+
+use miette::{IntoDiagnostic, Result, miette};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use xveil_policy::Identity;
+use xveil_rewriter::{Answer, Page};
+
+use super::outline;
+use super::preview::preview;
+use super::workspace::{Snapshot, Workspace};
+use crate::check::check;
+use crate::persona::{Cast, describe};
+use crate::terminal::shortened;
+
+const MOST_ITEMS: usize = 100;
+const LONGEST_ITEM: usize = 4000;
+
+#[derive(Deserialize)]
+#[serde(tag = "call", rename_all = "lowercase")]
+enum Call {
+    /// The page polls with this.
+    State {
+        revision: Option<u64>,
+    },
+    Source {
+        document: usize,
+    },
+    Findings,
+    #[serde(untagged)]
+    AsUser {
+        document: usize,
+        user: User,
+        #[serde(flatten)]
+        question: Question,
+    },
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "call", rename_all = "lowercase")]
+enum Question {
+    View,
+    Explain { node: usize },
+    Find { xpath: String },
+    Query { xpath: String },
+    Update { xupdate: String },
+}
+
+#[derive(Deserialize, Serialize)]
+struct User {
+    name: String,
+    #[serde(default)]
+    roles: Vec<String>,
+    #[serde(default)]
+    variables: BTreeMap<String, String>,
+}
+
+/// JSON for JSON.
+pub fn answer(workspace: &Workspace, call: &[u8]) -> Result<String> {
+    match serde_json::from_slice(call).into_diagnostic()? {
+        Call::State { revision } => {
+            let (snapshot, problem) = workspace.refresh();
+            let contents = (revision != Some(snapshot.revision)).then(|| contents(&snapshot));
+            written(
+                json!({ "revision": snapshot.revision, "problem": problem, "contents": contents }),
+            )
+        }
+        Call::Source { document } => {
+            written(outline::nodes(&workspace.snapshot().sample(document)?.tree))
+        }
+        Call::Findings => {
+            let snapshot = workspace.snapshot();
+            written(check(&snapshot.engine, &snapshot.samples, &Cast::default())?)
+        }
+        Call::AsUser { document, user: User { name, roles, variables }, question } => {
+            let identity =
+                Identity { roles: roles.into_iter().collect(), variables, ..Identity::user(name) };
+            ask(&workspace.snapshot(), document, &identity, question)
+        }
+    }
+}
+
+fn contents(snapshot: &Snapshot) -> serde_json::Value {
+    let users = snapshot.users.iter().map(|identity| {
+        let Identity { name, roles, variables, .. } = identity.clone();
+        let user = User { name, roles: roles.into_iter().collect(), variables };
+        json!({ "label": describe(identity), "user": user })
+    });
+    json!({
+        "policy": snapshot.engine.policy.file.name,
+        "documents": Vec::from_iter(snapshot.samples.iter().map(|sample| sample.path.as_str())),
+        "users": Vec::from_iter(users),
+    })
+}
+
+fn ask(
+    snapshot: &Snapshot,
+    document: usize,
+    identity: &Identity,
+    question: Question,
+) -> Result<String> {
+    let (engine, sample) = (&snapshot.engine, snapshot.sample(document)?);
+    match question {
+        Question::View => {
+            let view = &snapshot.explainer(document, identity)?.view;
+            written(json!({ "exists": view.exists(), "marks": outline::marks(view) }))
+        }
+        Question::Explain { node } => {
+            let node =
+                sample.tree.nodes().nth(node).ok_or_else(|| miette!("there is no node {node}"))?;
+            written(snapshot.explainer(document, identity)?.explain(node))
+        }
+        Question::Find { xpath } => {
+            let nodes = engine.select(identity, sample, &xpath)?;
+            written(Vec::from_iter(nodes.iter().map(|node| node.index())))
+        }
+        Question::Query { xpath } => {
+            let page = Page { take: Some(MOST_ITEMS), ..Page::ALL };
+            let mut answer = engine.query(identity, sample, &xpath, page)?;
+            if let Some(Answer::Nodes { items, .. }) = &mut answer {
+                items
+                    .iter_mut()
+                    .for_each(|item| item.content = shortened(&item.content, LONGEST_ITEM));
+            }
+            let plan = engine.plan(identity, sample, &xpath)?;
+            let answer = answer.as_ref().map(xveil_backend::json::answer);
+            written(json!({ "answer": answer, "xquery": xquery(&plan, page) }))
+        }
+        Question::Update { xupdate } => {
+            let view = &snapshot.explainer(document, identity)?.view;
+            written(preview(engine, identity, sample, view, &xupdate)?)
+        }
+    }
+}
+
+fn written(value: impl Serialize) -> Result<String> {
+    serde_json::to_string(&value).into_diagnostic()
+}
+fn xquery(_: &xveil_rewriter::plan::Plan, _: Page) -> BTreeMap<&'static str, String> {
+    BTreeMap::new()
+}
