@@ -19,6 +19,7 @@ mod rewriter;
 mod rules;
 pub mod scalar;
 mod xpath;
+pub mod xquery;
 mod xupdate;
 
 pub use answer::{Answer, Item, Kind, Outcome, Page};

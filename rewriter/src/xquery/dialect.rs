@@ -1,0 +1,125 @@
+//! What the products do differently, apart from steps.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use super::emitter::literal;
+use crate::DocumentPath;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Dialect {
+    Basex9,
+    /// Version 10 and later.
+    Basex,
+    Exist,
+}
+
+type Library = HashMap<&'static str, String>;
+
+static BASEX: LazyLock<Library> = LazyLock::new(|| library(include_str!("library/basex.xq")));
+static EXIST: LazyLock<Library> = LazyLock::new(|| library(include_str!("library/exist.xq")));
+
+/// Functions stand between blank lines, each after its comment.
+fn library(own: &'static str) -> Library {
+    let entries = include_str!("library/common.xq").split("\n\n").chain(own.split("\n\n"));
+    let named = entries.filter_map(|entry| {
+        let declaration = &entry[entry.find("declare ")?..];
+        let name = declaration.split_once("local:")?.1.split_once('(')?.0;
+        Some((name, declaration.trim_end().to_owned()))
+    });
+    named.collect()
+}
+
+impl Dialect {
+    pub fn basex(major_version: u32) -> Self {
+        if major_version < 10 { Self::Basex9 } else { Self::Basex }
+    }
+
+    /// Whether the reply is the XML serialized once more, as text.
+    pub fn escapes_reply(self) -> bool {
+        self == Self::Exist
+    }
+
+    pub(super) fn is_exist(self) -> bool {
+        self == Self::Exist
+    }
+
+    pub(super) fn function(self, name: &str) -> Option<&'static str> {
+        let library = if self.is_exist() { &EXIST } else { &BASEX };
+        library.get(name).map(String::as_str)
+    }
+
+    pub(super) fn settings(self) -> &'static str {
+        match self {
+            // Only so does `in-scope-prefixes` tell which element declares what.
+            Self::Exist => "declare copy-namespaces preserve, no-inherit;\n",
+            Self::Basex9 | Self::Basex => "",
+        }
+    }
+
+    /// The XML documents at or below `path`.
+    pub(super) fn documents(self, path: &DocumentPath) -> String {
+        let (top, rest) = path.as_str().split_once('/').unwrap_or((path.as_str(), ""));
+        let open = match self {
+            Self::Basex9 => "db:open",
+            Self::Basex => "db:get",
+            Self::Exist => return exist_documents(top, path),
+        };
+        if top.is_empty() {
+            return format!("(for $name in db:list() return {open}($name))");
+        }
+        // BaseX drops a dot that ends a path, and would so reach another document.
+        if !is_database_name(top) || rest.ends_with('.') {
+            return "()".to_owned();
+        }
+        let (name, rest) = (literal(top), literal(rest));
+        format!(
+            "(if (db:exists({name})) \
+             then try {{ {open}({name}, {rest}) }} catch basex:permission {{ () }} else ())"
+        )
+    }
+
+    /// Makes `reply` from one state of the documents in `$stored`.
+    pub(super) fn isolated(self, reply: &str) -> String {
+        match self {
+            // A stored node that is returned is written out after its lock is gone.
+            Self::Exist => format!("util:shared-lock($stored, serialize(\n{reply},\n{AS_STORED}))"),
+            Self::Basex9 | Self::Basex => reply.to_owned(),
+        }
+    }
+}
+
+const AS_STORED: &str = "map { 'method': 'xml', 'indent': false(), 'item-separator': '', \
+    'omit-xml-declaration': true(), xs:QName('exist:expand-xincludes'): false(), \
+    xs:QName('exist:process-xsl-pi'): false() }";
+
+fn is_database_name(name: &str) -> bool {
+    let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-+=~!#$%^&()[]{}@'`_.".contains(c);
+    name.chars().all(is_allowed) && !name.starts_with('.') && !name.ends_with('.')
+}
+
+fn exist_documents(top: &str, path: &DocumentPath) -> String {
+    match top {
+        "system" => "()".to_owned(),
+        "" => "(xmldb:xcollection('/db'), for $name in xmldb:get-child-collections('/db') \
+               return if ($name eq 'system') then () else collection(concat('/db/', $name)))"
+            .to_owned(),
+        _ => {
+            let uri = literal(&exist_uri(path));
+            format!("(if (doc-available({uri})) then doc({uri}) else collection({uri}))")
+        }
+    }
+}
+
+/// eXist-db keeps a name as the path of a URI.
+fn exist_uri(path: &DocumentPath) -> String {
+    let mut uri = String::from("/db/");
+    for byte in path.as_str().bytes() {
+        if byte.is_ascii_alphanumeric() || b"/-._~!$&'()*+,;=:@".contains(&byte) {
+            uri.push(byte.into());
+        } else {
+            uri.push_str(&format!("%{byte:02X}"));
+        }
+    }
+    uri
+}

@@ -1,0 +1,224 @@
+//! The documents of a plan, their paths, and what is evaluated once for each.
+//!
+//! Expressions find the documents in `$stored`, the visible ones in `$documents`, and in `$state`
+//! a map with the sets that rules need. Nothing is global, so an update can bind them anew.
+
+use std::collections::HashMap;
+
+use xveil_policy::{Glob, GlobPart};
+
+use super::emitter::{Emitter, Focus, TRUE, literal};
+use super::names::ELEMENT;
+use crate::plan::{Axis, Expr, NodeTest, Nodes};
+
+#[derive(Default)]
+pub(super) struct Caches {
+    /// Set while a rule's condition is written. It may run on hidden documents; a request may not.
+    in_guard: bool,
+    /// The entries of `$state`. Each reads only those before it.
+    of_rules: Vec<String>,
+    of_rules_by_key: HashMap<Key, usize>,
+    /// `let` clauses for the expression that is being written.
+    of_request: Vec<String>,
+    state_is_called: bool,
+    /// Whether `$stored` holds copies, which have no index and no path of their own.
+    pub on_copies: bool,
+    /// What stands in for the stored documents in a probe.
+    pub sample: Option<String>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(super) enum Key {
+    Members(Nodes),
+    Value(Expr),
+    Strings(crate::plan::Strings),
+}
+
+impl Emitter<'_> {
+    /// What `$stored` must be bound to before [`Self::enter_stored`].
+    pub fn stored_documents(&self) -> String {
+        self.caches.sample.clone().unwrap_or_else(|| self.dialect.documents(self.setting.path()))
+    }
+
+    /// `let` clauses that bind `$state` and `$documents`, from `$stored` as it is now.
+    pub fn enter_stored(&mut self) -> String {
+        self.caches.on_copies = false;
+        self.caches.state_is_called = true;
+        format!("let $state := local:state($stored, map {{}})\n{}", self.bind_visible())
+    }
+
+    /// As [`Self::enter_stored`], for a body that is already written and may need less.
+    pub fn enter_for(&mut self, body: &str) -> String {
+        let visible = self.bind_visible();
+        if !self.caches.of_rules.is_empty() {
+            self.enter_stored()
+        } else if body.contains("$state") || visible.contains("$state") {
+            format!("let $state := map {{}}\n{visible}")
+        } else {
+            visible
+        }
+    }
+
+    fn bind_visible(&mut self) -> String {
+        format!("let $documents := {}\n", self.visible())
+    }
+
+    pub(super) fn declare_state(&mut self) {
+        if self.caches.state_is_called {
+            let entries = self.caches.of_rules.iter().enumerate();
+            let puts = entries
+                .map(|(at, entry)| format!("  let $state := map:put($state, {at}, {entry})\n"));
+            let text = format!(
+                "declare function local:state($stored, $paths) {{\n  \
+                 let $state := map {{ 'paths': $paths }}\n{}  return $state\n}};",
+                puts.collect::<String>()
+            );
+            self.declare("state", |_| text);
+        }
+    }
+
+    fn visible(&mut self) -> String {
+        let root = self.setting.view().root.clone();
+        if root.is(true) {
+            return "$stored".to_owned();
+        }
+        self.filter("$stored", &NodeTest::Document, |this, document| {
+            this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root))
+        })
+    }
+
+    pub fn documents(&mut self) -> String {
+        // BaseX uses an index only for a path that starts at the database itself.
+        if self.dialect.is_exist() { "$documents".to_owned() } else { self.visible() }
+    }
+
+    /// The path of the node's document.
+    pub fn path(&mut self, node: &str) -> String {
+        self.apply("path", node, |this| {
+            let stored = this.call("stored-path", &["$n"]);
+            format!(
+                "let $given := for $paths in $state('paths') return $paths(generate-id(root($n)))\n  \
+                 return if (exists($given)) then $given else {stored}"
+            )
+        })
+    }
+
+    pub fn in_document(&mut self, glob: &Glob, node: &str) -> String {
+        let parts = glob.parts().iter().map(|part| match part {
+            GlobPart::Literal(c) if r"\|.-^$?*+{}()[]".contains(*c) => format!("\\{c}"),
+            GlobPart::Literal(c) => c.to_string(),
+            GlobPart::One => "[^/]".to_owned(),
+            GlobPart::Run => "[^/]*".to_owned(),
+            GlobPart::Folders => "([^/]+/)*".to_owned(),
+            GlobPart::Rest => ".*".to_owned(),
+        });
+        let pattern = literal(&format!("^{}$", parts.collect::<String>()));
+        format!("matches({}, {pattern}, 's')", self.path(node))
+    }
+
+    /// Puts nodes that are in order within each document into the order of the documents' paths.
+    pub fn ordered(&mut self, nodes: &str, known: &NodeTest) -> String {
+        let node = if matches!(known, NodeTest::Namespace(_)) { "$n(1)" } else { "$n" };
+        let path = self.path(node);
+        self.with(nodes, |_, nodes| {
+            format!(
+                "(if (count($stored) le 1) then {nodes} \
+                 else for $n at $at in {nodes} order by {path}, $at return $n)"
+            )
+        })
+    }
+
+    pub fn in_guard(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
+        let outer = std::mem::replace(&mut self.caches.in_guard, true);
+        let text = body(self);
+        self.caches.in_guard = outer;
+        text
+    }
+
+    /// Binds what the predicates of `body` share, if `focus` is outside all predicates.
+    pub fn sharing(&mut self, focus: &Focus, body: impl FnOnce(&mut Self) -> String) -> String {
+        if !focus.is_top() {
+            return body(self);
+        }
+        self.scoped(body)
+    }
+
+    pub fn scoped(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
+        let outer = std::mem::take(&mut self.caches.of_request);
+        let text = body(self);
+        match std::mem::replace(&mut self.caches.of_request, outer) {
+            clauses if clauses.is_empty() => text,
+            clauses => format!("({}return {text})", clauses.concat()),
+        }
+    }
+
+    /// A map with an entry for each result of `entries`, which is given each document in turn.
+    fn cache(&mut self, key: Key, entries: impl FnOnce(&mut Self, &Focus) -> String) -> String {
+        let in_guard = self.caches.in_guard;
+        if in_guard && let Some(at) = self.caches.of_rules_by_key.get(&key) {
+            return format!("$state({at})");
+        }
+        let documents = if in_guard { "$stored" } else { "$documents" };
+        let map = format!("map:merge({})", self.each(documents, &NodeTest::Document, entries));
+        if !in_guard {
+            let variable = self.fresh();
+            self.caches.of_request.push(format!("let {variable} := {map}\n"));
+            return variable;
+        }
+        let at = self.caches.of_rules.len();
+        self.caches.of_rules.push(map);
+        self.caches.of_rules_by_key.insert(key, at);
+        format!("$state({at})")
+    }
+
+    /// A value that depends on the context node's document alone.
+    pub fn per_document(
+        &mut self,
+        key: Key,
+        focus: &Focus,
+        value: impl FnOnce(&mut Self, &Focus) -> String,
+    ) -> String {
+        let map = self.cache(key, |this, document| {
+            format!("map:entry(generate-id({}), {})", document.node, value(this, document))
+        });
+        format!("{map}(generate-id({}))", root(focus))
+    }
+
+    pub fn member(&mut self, set: &Nodes, focus: &Focus) -> String {
+        let of_namespaces = matches!(self.known(set, &Focus::on(".")), NodeTest::Namespace(_));
+        if of_namespaces || focus.is_namespace() {
+            return match of_namespaces && focus.is_namespace() {
+                true => self.refuse("a rule that counts the positions of namespace nodes"),
+                false => super::emitter::FALSE.to_owned(),
+            };
+        }
+        let map = self.cache(Key::Members(set.clone()), |this, document| {
+            let members = this.nodes(set, document);
+            this.each(&members, &NodeTest::Any, |_, member| {
+                format!("map:entry(generate-id({}), {TRUE})", member.node)
+            })
+        });
+        format!("map:contains({map}, generate-id({}))", focus.node)
+    }
+
+    /// `let` clauses that bind `$stored`, `$state` and `$documents` to copies with these paths.
+    #[allow(dead_code, reason = "for updates")]
+    pub fn enter_copies(&mut self, copies: &str, paths: &str) -> String {
+        self.caches.on_copies = true;
+        self.caches.state_is_called = true;
+        format!(
+            "let $stored := {copies}\nlet $state := local:state($stored, map:merge(\
+             for-each-pair($stored, {paths}, \
+             function($copy, $path) {{ map:entry(generate-id($copy), $path) }})))\n{}",
+            self.bind_visible()
+        )
+    }
+}
+
+pub(super) fn root(focus: &Focus) -> String {
+    match focus.known {
+        NodeTest::Document => focus.node.clone(),
+        NodeTest::Namespace(_) => format!("root({}(1))", focus.node),
+        _ => format!("root({})", focus.node),
+    }
+}

@@ -1,0 +1,194 @@
+//! Guards as conditions on one node.
+
+use std::sync::Arc;
+
+use super::emitter::{Emitter, Focus, junction, literal, not, truth};
+use super::names::{ELEMENT, implies, kind_of};
+use crate::plan::{Axis, Guard, NameSwitch, NameTest, NodeTest};
+
+/// A longer guard is written once, as a function.
+const LONGEST_INLINE: usize = 400;
+/// With more alternatives than this, one walk along an axis serves them all.
+const MOST_WALKS: usize = 3;
+/// With more names than this, one comparison with a list replaces a test for each.
+const MOST_NAME_TESTS: usize = 8;
+
+impl Emitter<'_> {
+    pub fn guard(&mut self, guard: &Guard, focus: &Focus) -> String {
+        if let Guard::Always(value) = guard {
+            return truth(*value);
+        }
+        let key = (guard.clone(), focus.known.clone());
+        if let Some(name) = self.shared_guards.get(&key) {
+            return format!("local:{name}({}, $state)", focus.node);
+        }
+        let slot_reads = self.slot_reads;
+        let inline = self.in_guard(|this| this.inline_guard(guard, focus));
+        if inline.len() <= LONGEST_INLINE || self.slot_reads != slot_reads {
+            return inline;
+        }
+        let name = format!("guard{}", self.shared_guards.len());
+        self.shared_guards.insert(key, name.clone());
+        let parameter = Focus::knowing("$n", focus.known.clone());
+        self.apply(&name, &focus.node, |this| this.inline_guard(guard, &parameter))
+    }
+
+    fn inline_guard(&mut self, guard: &Guard, focus: &Focus) -> String {
+        match guard {
+            Guard::Always(value) => truth(*value),
+            Guard::Is(test) => self.is(test, focus),
+            Guard::Not(inner) => not(&self.guard(inner, focus)),
+            Guard::All(parts) => self.in_turn(parts, focus, true),
+            Guard::Any(parts) => self.in_turn(parts, focus, false),
+            Guard::ByName(switch) => self.by_name(switch, focus),
+            Guard::Parent(inner) => self.some(focus, Axis::Parent, &NodeTest::Any, inner),
+            Guard::Within(inner) if focus.is_namespace() => {
+                let above = self.some(focus, Axis::Ancestor, &NodeTest::Any, inner);
+                junction([self.guard(inner, focus), above], false)
+            }
+            Guard::Within(inner) => self.some(focus, Axis::AncestorOrSelf, &NodeTest::Any, inner),
+            Guard::Holds(condition) => self.boolean(condition, focus),
+            Guard::Member(set) => self.member(set, focus),
+            Guard::InDocument(glob) => self.in_document(glob, &super::documents::root(focus)),
+            Guard::Indentation => self.indentation(focus),
+            Guard::Shown => self.shown(focus),
+            Guard::Readable => self.readable(focus),
+            Guard::Reachable => {
+                let hidden = self.setting.view().shown.element.clone().negated();
+                not(&self.some(focus, Axis::Ancestor, &ELEMENT, &hidden))
+            }
+            Guard::FirstPiece => self.first_piece(focus),
+            Guard::EveryPiece(inner) => {
+                let pieces = self.view_pieces(focus);
+                let failing = Guard::clone(inner).negated();
+                let known = kind_of(&focus.known);
+                format!("empty({})", self.guarded(&pieces, &known, &NodeTest::Any, &failing))
+            }
+        }
+    }
+
+    /// Each part knows what the tests before it have found.
+    fn in_turn(&mut self, parts: &[Guard], focus: &Focus, neutral: bool) -> String {
+        let mut focus = focus.clone();
+        let mut texts = Vec::new();
+        for part in parts {
+            texts.push(self.guard(part, &focus));
+            if texts.last() == Some(&truth(!neutral)) {
+                break;
+            }
+            if let Some(test) = part.passed_when(neutral)
+                && implies(&focus.known, test).is_none()
+            {
+                focus.known = test.clone();
+            }
+        }
+        junction(texts, neutral)
+    }
+
+    fn by_name(&mut self, switch: &NameSwitch, focus: &Focus) -> String {
+        if let Some(case) = switch.cases.get(&focus.known) {
+            return self.guard(case, focus);
+        }
+        let mut groups: Vec<(&Guard, Vec<&NodeTest>)> = Vec::new();
+        let possible = |test: &&NodeTest| implies(&focus.known, test).is_none();
+        for (test, case) in switch.cases.iter().filter(|(test, _)| possible(test)) {
+            match groups.iter_mut().find(|(guard, _)| *guard == case) {
+                Some((_, tests)) => tests.push(test),
+                None => groups.push((case, vec![test])),
+            }
+        }
+        let mut branches = Vec::new();
+        for (case, tests) in groups.iter().filter(|(case, _)| !case.is(false)) {
+            branches.push(junction([self.is_one_of(tests, focus), self.guard(case, focus)], true));
+        }
+        if !switch.otherwise.is(false) {
+            let named: Vec<_> = switch.cases.keys().filter(possible).collect();
+            let other = not(&self.is_one_of(&named, focus));
+            branches.push(junction([other, self.guard(&switch.otherwise, focus)], true));
+        }
+        junction(branches, false)
+    }
+
+    fn is_one_of(&mut self, tests: &[&NodeTest], focus: &Focus) -> String {
+        if tests.len() <= MOST_NAME_TESTS {
+            let each: Vec<_> = tests.iter().map(|test| self.is(test, focus)).collect();
+            return junction(each, false);
+        }
+        let by_kind = [ELEMENT, super::names::ATTRIBUTE].map(|kind| {
+            let names = tests.iter().filter(|test| kind_of(test) == kind).filter_map(|test| {
+                test.exact_name().map(|name| literal(&format!("{} {}", name.local, name.namespace)))
+            });
+            let (names, node) = (names.collect::<Vec<_>>().join(", "), &focus.node);
+            let listed =
+                format!("(concat(local-name({node}), ' ', namespace-uri({node})) = ({names}))");
+            junction([truth(!names.is_empty()), self.is(&kind, focus), listed], true)
+        });
+        junction(by_kind, false)
+    }
+}
+
+impl NodeTest {
+    pub(super) fn exact_name(&self) -> Option<&xveil_xml::Name> {
+        match self {
+            Self::Element(NameTest::Exactly(name)) | Self::Attribute(NameTest::Exactly(name)) => {
+                Some(name)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Guard {
+    /// A test that the node passes whenever the guard has this value.
+    pub(super) fn passed_when(&self, value: bool) -> Option<&NodeTest> {
+        match self {
+            Self::Is(test) => value.then_some(test),
+            Self::Not(inner) => inner.passed_when(!value),
+            Self::All(parts) if value => parts.iter().find_map(|part| part.passed_when(true)),
+            Self::Any(parts) if !value => parts.iter().find_map(|part| part.passed_when(false)),
+            _ => None,
+        }
+    }
+
+    /// The guard on nodes that pass `known`, as alternatives that each begin with a node test.
+    pub(super) fn by_test(&self, known: &NodeTest) -> Vec<(NodeTest, Self)> {
+        let alternatives = match self {
+            Self::Always(false) => vec![],
+            Self::Any(parts) => parts.to_vec(),
+            Self::Not(inner) => match &**inner {
+                Self::All(parts) => parts.iter().cloned().map(Self::negated).collect(),
+                _ => vec![self.clone()],
+            },
+            _ => vec![self.clone()],
+        };
+        let narrowed = |guard: Self| match guard.passed_when(true) {
+            Some(test) if implies(known, test).is_none() => (test.clone(), guard),
+            _ => (known.clone(), guard),
+        };
+        let alternatives: Vec<_> = alternatives.into_iter().map(narrowed).collect();
+        let all_narrower = alternatives.iter().all(|(test, _)| test != known);
+        if all_narrower && alternatives.len() <= MOST_WALKS {
+            alternatives
+        } else {
+            vec![(known.clone(), self.clone())]
+        }
+    }
+
+    /// The guard without the [`Guard::FirstPiece`] that it asks of text, if it does. Looking back
+    /// from each text node would take time that grows with the square of its siblings.
+    pub(super) fn on_all_pieces(&self) -> Option<Self> {
+        let without = |parts: &Arc<[Self]>, neutral| {
+            let each: Vec<_> = parts.iter().map(Self::on_all_pieces).collect();
+            each.iter().any(Option::is_some).then(|| {
+                let kept = each.into_iter().zip(parts.iter());
+                Self::junction(kept.map(|(new, old)| new.unwrap_or_else(|| old.clone())), neutral)
+            })
+        };
+        match self {
+            Self::FirstPiece => Some(Self::TRUE),
+            Self::All(parts) => without(parts, true),
+            Self::Any(parts) => without(parts, false),
+            _ => None,
+        }
+    }
+}

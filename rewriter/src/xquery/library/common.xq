@@ -1,0 +1,75 @@
+(: number(), for a string. The letters are those that only other syntaxes allow. :)
+declare function local:number($text) {
+  number(translate($text, 'eE+IdDfFxX', '__________'))
+};
+
+(: string(), for a number: never an exponent, and no more digits than tell it from others. :)
+declare function local:format($x) {
+  if ($x ne $x) then 'NaN'
+  else if (abs($x) eq xs:double('INF')) then (if ($x gt 0) then 'Infinity' else '-Infinity')
+  else if (abs($x) lt 1e15 and floor($x) eq $x) then string(xs:integer($x))
+  else local:shortest($x, xs:decimal($x), -1 - xs:integer(floor(math:log10(abs($x)))))
+};
+
+declare function local:shortest($x, $exact, $places) {
+  let $digits := string(round-half-to-even($exact, $places))
+  return if (number($digits) eq $x or $places gt 400) then $digits
+  else local:shortest($x, $exact, $places + 1)
+};
+
+(: Adding a half first would round 0.49999999999999994 up. :)
+declare function local:round($x) {
+  if ($x - floor($x) ge 0.5e0) then ceiling($x) else floor($x)
+};
+
+(: The engines' own substring() goes wrong beyond 32 bits. :)
+declare function local:substring($text, $start, $length) {
+  let $first := local:round($start)
+  let $end := if (empty($length)) then xs:double('INF') else $first + local:round($length)
+  let $size := string-length($text)
+  return if ($first lt $end and $first le $size and $end gt 1) then
+    let $from := if ($first gt 1) then xs:integer($first) else 1
+    return if ($end gt $size) then substring($text, $from)
+    else substring($text, $from, xs:integer($end) - $from)
+  else ''
+};
+
+(: Of several nodes with one key, the first. :)
+declare function local:firsts($entries) {
+  map:merge($entries, map { 'duplicates': 'use-first' })?*
+};
+
+(: Those of the nodes whose following siblings are all that the others have; given in reverse,
+   the same for preceding siblings. :)
+declare function local:per-parent($nodes) {
+  local:firsts(for $n in $nodes return
+    if ($n instance of attribute()) then () else map:entry(generate-id($n/..), $n))
+};
+
+declare function local:per-document($nodes) {
+  local:firsts(for $n in $nodes return map:entry(generate-id(root($n)), $n))
+};
+
+(: In each document, the node that ends first. :)
+declare function local:first-to-end($nodes) {
+  local:per-document(for $n at $at in $nodes let $next := $at + 1 return
+    if (some $above in $nodes[$next]/ancestor::node() satisfies $above is $n) then () else $n)
+};
+
+(: Each field is its length, a colon and its text. :)
+declare function local:fields($fields) {
+  string-join(for $field in $fields return concat(string-length($field), ':', $field))
+};
+
+(: A map from prefixes to namespaces, as prefix, namespace, prefix, namespace… :)
+declare function local:pairs($bindings) {
+  for $prefix in map:keys($bindings) order by $prefix
+  return if ($bindings($prefix) eq '') then () else ($prefix, $bindings($prefix))
+};
+
+(: A namespace node is an array: its element, its prefix and its value. :)
+declare function local:namespaces($element, $bindings) {
+  let $all := map:put($bindings, 'xml', 'http://www.w3.org/XML/1998/namespace')
+  for $prefix in map:keys($all) order by $prefix
+  return if ($all($prefix) eq '') then () else [$element, $prefix, $all($prefix)]
+};

@@ -1,0 +1,193 @@
+//! Names and node tests.
+
+use xveil_xml::{Name, XML_NAMESPACE};
+
+use super::emitter::{Emitter, FALSE, Focus, TRUE, junction, literal, not};
+use crate::plan::{Axis, NameTest, NodeTest};
+
+/// eXist-db's parser takes these for keywords wherever they stand.
+const KEYWORDS: [&str; 9] = [
+    "allowing",
+    "ascending",
+    "castable",
+    "descending",
+    "greatest",
+    "idiv",
+    "least",
+    "processing-instruction",
+    "satisfies",
+];
+
+pub(super) const ELEMENT: NodeTest = NodeTest::Element(NameTest::Any);
+pub(super) const ATTRIBUTE: NodeTest = NodeTest::Attribute(NameTest::Any);
+
+/// The test without its name.
+pub(super) fn kind_of(test: &NodeTest) -> NodeTest {
+    match test {
+        NodeTest::Element(_) => ELEMENT,
+        NodeTest::Attribute(_) => ATTRIBUTE,
+        NodeTest::Namespace(_) => NodeTest::Namespace(None),
+        NodeTest::Instruction(_) => NodeTest::Instruction(None),
+        other => other.clone(),
+    }
+}
+
+/// Whether a node that passes `known` passes `test`, if that is the same for all.
+pub(super) fn implies(known: &NodeTest, test: &NodeTest) -> Option<bool> {
+    use NodeTest::{Any, Attribute, Element};
+    match (known, test) {
+        (_, Any) => Some(true),
+        (Any, NodeTest::Namespace(_)) => Some(false),
+        (Any, _) => None,
+        _ if known == test || kind_of(known) == *test => Some(true),
+        _ if kind_of(known) != kind_of(test) => Some(false),
+        _ if kind_of(known) == *known => None,
+        (Element(known), Element(test)) | (Attribute(known), Attribute(test)) => {
+            match (known, test) {
+                (NameTest::Exactly(name), NameTest::InNamespace(uri)) => {
+                    Some(name.namespace == *uri)
+                }
+                (NameTest::InNamespace(uri), NameTest::Exactly(name)) if name.namespace == *uri => {
+                    None
+                }
+                _ => Some(false),
+            }
+        }
+        _ => Some(false),
+    }
+}
+
+pub(super) fn may_be(known: &NodeTest, test: &NodeTest) -> bool {
+    implies(known, test) != Some(false)
+}
+
+impl Axis {
+    pub(super) fn keyword(self) -> &'static str {
+        match self {
+            Self::Ancestor => "ancestor",
+            Self::AncestorOrSelf => "ancestor-or-self",
+            Self::Attribute => "attribute",
+            Self::Child => "child",
+            Self::Descendant => "descendant",
+            Self::DescendantOrSelf => "descendant-or-self",
+            Self::Following => "following",
+            Self::FollowingSibling => "following-sibling",
+            Self::Namespace | Self::ViewNamespace => "namespace",
+            Self::Parent => "parent",
+            Self::Preceding => "preceding",
+            Self::PrecedingSibling => "preceding-sibling",
+            Self::Itself => "self",
+        }
+    }
+
+    pub(super) fn runs_backwards(self) -> bool {
+        use Axis::{Ancestor, AncestorOrSelf, Preceding, PrecedingSibling};
+        matches!(self, Ancestor | AncestorOrSelf | Preceding | PrecedingSibling)
+    }
+}
+
+impl Emitter<'_> {
+    /// `prefix:`, or nothing. `None` for a namespace that a declaration would alter or refuse.
+    fn prefix(&mut self, namespace: &str) -> Option<String> {
+        let is_plain = |c: char| c.is_ascii_graphic() && !"&'\"<>{}".contains(c);
+        match namespace {
+            "" => Some(String::new()),
+            XML_NAMESPACE => Some("xml:".to_owned()),
+            "http://www.w3.org/2000/xmlns/" => None,
+            _ if !namespace.chars().all(is_plain) => None,
+            _ => {
+                let known = self.namespaces.iter().position(|known| known == namespace);
+                let at = known.unwrap_or(self.namespaces.len());
+                self.namespaces.extend(known.is_none().then(|| namespace.to_owned()));
+                Some(format!("n{at}:"))
+            }
+        }
+    }
+
+    /// The name as a query writes it, if every parser can read it.
+    pub fn name(&mut self, name: &Name) -> Option<String> {
+        let is_readable =
+            name.local.chars().all(|c| c <= '\u{D7FF}') && !KEYWORDS.contains(&&*name.local);
+        is_readable.then(|| self.prefix(&name.namespace))?.map(|prefix| prefix + &name.local)
+    }
+
+    /// A kind test, and what a node that passes it is known to be. That may be less than `test`.
+    fn kind_test(&mut self, test: &NodeTest) -> (String, NodeTest) {
+        let keyword = match test {
+            NodeTest::Any | NodeTest::Namespace(_) => "node",
+            NodeTest::Document => "document-node",
+            NodeTest::Element(_) => "element",
+            NodeTest::Attribute(_) => "attribute",
+            NodeTest::Text => "text",
+            NodeTest::Comment => "comment",
+            NodeTest::Instruction(_) => "processing-instruction",
+        };
+        if let NodeTest::Element(NameTest::Exactly(name))
+        | NodeTest::Attribute(NameTest::Exactly(name)) = test
+            && let Some(name) = self.name(name)
+        {
+            return (format!("{keyword}({name})"), test.clone());
+        }
+        (format!("{keyword}()"), kind_of(test))
+    }
+
+    /// `axis::test`, and what its nodes are known to be. That may be less than `test`.
+    pub fn axis_step(&mut self, axis: Axis, test: &NodeTest) -> (String, NodeTest) {
+        let (text, known) = match (axis, test) {
+            (Axis::Attribute, NodeTest::Attribute(name)) => self.name_test(name, test),
+            (Axis::Attribute, _) => ("*".to_owned(), ATTRIBUTE),
+            (_, NodeTest::Element(name)) => self.name_test(name, test),
+            _ => self.kind_test(test),
+        };
+        match axis {
+            Axis::Attribute => (format!("@{text}"), known),
+            _ => (format!("{}::{text}", axis.keyword()), known),
+        }
+    }
+
+    fn name_test(&mut self, name: &NameTest, test: &NodeTest) -> (String, NodeTest) {
+        let written = match name {
+            NameTest::Exactly(name) => self.name(name),
+            NameTest::Any | NameTest::InNamespace(_) => None,
+        };
+        written.map_or_else(|| ("*".to_owned(), kind_of(test)), |text| (text, test.clone()))
+    }
+
+    /// Whether the node passes the test.
+    pub fn is(&mut self, test: &NodeTest, focus: &Focus) -> String {
+        if let Some(decided) = implies(&focus.known, test) {
+            return if decided { TRUE } else { FALSE }.to_owned();
+        }
+        let node = &focus.node;
+        let (kind, known) = self.kind_test(test);
+        let instance = format!("({node} instance of {kind})");
+        // To `instance of`, eXist-db's CDATA sections are processing instructions.
+        let text = format!("exists({node}/self::text())");
+        let of_kind = match &known {
+            _ if implies(&focus.known, &known) == Some(true) => TRUE.to_owned(),
+            NodeTest::Text if self.dialect.is_exist() => text,
+            NodeTest::Instruction(_) if self.dialect.is_exist() => {
+                junction([instance, not(&text)], true)
+            }
+            _ if self.dialect.is_exist() => instance,
+            _ => format!("exists({})", focus.then(&self.axis_step(Axis::Itself, &known).0)),
+        };
+        let has = |part: &str, value: &str| format!("({part}({node}) eq {})", literal(value));
+        let named = match test {
+            _ if known == *test => vec![],
+            NodeTest::Element(name) | NodeTest::Attribute(name) => match name {
+                NameTest::Any => vec![],
+                NameTest::InNamespace(namespace) => vec![has("namespace-uri", namespace)],
+                NameTest::Exactly(Name { namespace, local }) => {
+                    vec![has("local-name", local), has("namespace-uri", namespace)]
+                }
+            },
+            NodeTest::Instruction(Some(target)) => vec![has("name", target)],
+            NodeTest::Namespace(Some(prefix)) => {
+                vec![format!("({node}(2) eq {})", literal(prefix))]
+            }
+            _ => vec![],
+        };
+        junction([of_kind].into_iter().chain(named), true)
+    }
+}

@@ -1,0 +1,269 @@
+//! Node-sets. Each comes in document order within a document, and without duplicates.
+
+use super::documents::{Key, root};
+use super::emitter::{Emitter, FALSE, Focus, TRUE, balanced, choice, junction};
+use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of};
+use crate::plan::{Axis, Expr, Guard, NodeTest, Nodes, Predicate, Reading, Step, Strings};
+
+/// A node-set that a step starts from.
+#[derive(Clone)]
+pub(super) struct Start {
+    pub text: String,
+    pub known: NodeTest,
+    /// At most one node in each document.
+    pub single: bool,
+}
+
+impl Start {
+    pub fn at(focus: &Focus) -> Self {
+        Self { text: focus.node.clone(), known: focus.known.clone(), single: true }
+    }
+}
+
+impl Step {
+    pub(super) fn plain(axis: Axis, test: &NodeTest, guard: &Guard) -> Self {
+        Self { axis, test: test.clone(), guard: guard.clone(), predicates: Vec::new() }
+    }
+
+    pub(super) fn counts_positions(&self) -> bool {
+        self.predicates.iter().any(|predicate| !matches!(predicate, Predicate::Test(_)))
+    }
+
+    /// What its nodes are known to be.
+    pub(super) fn yields(&self, from: &NodeTest) -> NodeTest {
+        match (self.axis, &self.test) {
+            (Axis::Attribute, NodeTest::Any) => ATTRIBUTE,
+            (Axis::Namespace | Axis::ViewNamespace, NodeTest::Any) => NodeTest::Namespace(None),
+            (Axis::Itself, NodeTest::Any) => from.clone(),
+            (_, test) => test.clone(),
+        }
+    }
+}
+
+impl Emitter<'_> {
+    pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
+        self.sharing(focus, |this| this.unshared_nodes(nodes, focus))
+    }
+
+    fn unshared_nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
+        match nodes {
+            Nodes::Empty => "()".to_owned(),
+            Nodes::Documents => self.documents(),
+            Nodes::Context => focus.node.clone(),
+            Nodes::Root => root(focus),
+            Nodes::Variable(slot) => self.slot(*slot),
+            Nodes::Path(base, steps) => {
+                let start = Start {
+                    text: self.nodes(base, focus),
+                    known: self.known(base, focus),
+                    single: matches!(**base, Nodes::Documents | Nodes::Context | Nodes::Root),
+                };
+                steps.iter().fold(start, |start, step| self.step_from(&start, step)).text
+            }
+            Nodes::Filter(base, predicates) => {
+                let (known, base) = (self.known(base, focus), self.in_order(base, focus));
+                self.predicates(&format!("({base})"), &known, predicates)
+            }
+            Nodes::Union(parts) => {
+                if parts.iter().any(|it| matches!(self.known(it, focus), NodeTest::Namespace(_))) {
+                    return self.refuse("a union with namespace nodes");
+                }
+                let parts: Vec<_> = parts.iter().map(|part| self.nodes(part, focus)).collect();
+                match self.dialect.is_exist() {
+                    true => self.call("set", &[&format!("({})", parts.join(", "))]),
+                    false => balanced(&parts, " | ").unwrap_or_else(|| "()".to_owned()),
+                }
+            }
+            Nodes::Id { attributes, reading, tokens } => {
+                self.id(attributes, reading, tokens, focus)
+            }
+            Nodes::PerDocument(inner) => {
+                let key = Key::Value(Expr::Nodes(nodes.clone(), Reading::Source));
+                self.per_document(key, focus, |this, document| this.nodes(inner, document))
+            }
+        }
+    }
+
+    /// The nodes, with the documents too in their order.
+    pub fn in_order(&mut self, nodes: &Nodes, focus: &Focus) -> String {
+        let text = self.nodes(nodes, focus);
+        if spans_documents(nodes) && !matches!(nodes, Nodes::Filter(..)) {
+            self.ordered(&text, &self.known(nodes, focus))
+        } else {
+            text
+        }
+    }
+
+    /// A test that all the nodes pass. Only [`NodeTest::Namespace`] admits namespace nodes.
+    pub fn known(&self, nodes: &Nodes, focus: &Focus) -> NodeTest {
+        match nodes {
+            Nodes::Empty | Nodes::Id { .. } => ELEMENT,
+            Nodes::Documents | Nodes::Root => NodeTest::Document,
+            Nodes::Context => focus.known.clone(),
+            Nodes::Variable(slot) => self.slots.get(slot).cloned().unwrap_or(NodeTest::Any),
+            Nodes::Path(base, steps) => {
+                steps.iter().fold(self.known(base, focus), |known, step| step.yields(&known))
+            }
+            Nodes::Filter(base, _) => self.known(base, focus),
+            Nodes::PerDocument(inner) => self.known(inner, focus),
+            Nodes::Union(parts) => {
+                let kinds = parts.iter().map(|part| kind_of(&self.known(part, focus)));
+                kinds.reduce(|a, b| if a == b { a } else { NodeTest::Any }).unwrap_or(ELEMENT)
+            }
+        }
+    }
+
+    /// A step from the context node.
+    pub fn step(&mut self, step: &Step, focus: &Focus) -> String {
+        self.scoped(|this| this.step_from(&Start::at(focus), step).text)
+    }
+
+    pub(super) fn step_from(&mut self, start: &Start, step: &Step) -> Start {
+        let known = step.yields(&start.known);
+        let text = if matches!(step.axis, Axis::Namespace | Axis::ViewNamespace) {
+            self.namespace_step(start, step)
+        } else if matches!(start.known, NodeTest::Namespace(_)) {
+            self.step_from_namespaces(start, step)
+        } else {
+            let start = self.fewest_starts(start, step);
+            match self.dialect.is_exist() {
+                true => self.loop_step(&start, step),
+                false => self.path_step(&start, step),
+            }
+        };
+        let at_most_one = matches!(step.axis, Axis::Itself | Axis::Parent)
+            || step.predicates.iter().any(|it| matches!(it, Predicate::At(_) | Predicate::Last));
+        Start { text, known, single: start.single && at_most_one }
+    }
+
+    /// On the long axes, a few context nodes reach all that the others do.
+    fn fewest_starts(&mut self, start: &Start, step: &Step) -> Start {
+        let reversed = format!("reverse({})", start.text);
+        let (function, nodes) = match step.axis {
+            _ if start.single || step.counts_positions() => return start.clone(),
+            Axis::FollowingSibling => ("per-parent", &start.text),
+            Axis::PrecedingSibling => ("per-parent", &reversed),
+            Axis::Following => ("first-to-end", &start.text),
+            Axis::Preceding => ("per-document", &reversed),
+            _ => return start.clone(),
+        };
+        Start { text: self.call(function, &[nodes]), ..start.clone() }
+    }
+
+    /// Whether a node on the axis passes the test and the guard.
+    pub fn some(&mut self, focus: &Focus, axis: Axis, test: &NodeTest, guard: &Guard) -> String {
+        let branches = guard.by_test(test).into_iter().map(|(test, guard)| {
+            let nodes = self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text;
+            format!("exists({nodes})")
+        });
+        junction(branches.collect::<Vec<_>>(), false)
+    }
+
+    /// The items for which `condition` holds. `items` must be fit to take a predicate.
+    pub fn filter(
+        &mut self,
+        items: &str,
+        known: &NodeTest,
+        condition: impl FnOnce(&mut Self, &Focus) -> String,
+    ) -> String {
+        if self.loops_over(known) {
+            return self
+                .each(items, known, |this, item| choice(&condition(this, item), &item.node, "()"));
+        }
+        match &*condition(self, &Focus::knowing(".", known.clone())) {
+            TRUE => items.to_owned(),
+            condition => format!("{items}[{condition}]"),
+        }
+    }
+
+    fn loops_over(&self, known: &NodeTest) -> bool {
+        self.dialect.is_exist() || matches!(known, NodeTest::Namespace(_))
+    }
+
+    /// Keeps those that pass a test and a guard. `known` is what all `items` pass.
+    pub(super) fn guarded(
+        &mut self,
+        items: &str,
+        known: &NodeTest,
+        test: &NodeTest,
+        guard: &Guard,
+    ) -> String {
+        self.filter(items, known, |this, item| {
+            let passes = this.is(test, item);
+            if passes == FALSE {
+                return passes;
+            }
+            let narrowed = if implies(known, test) == Some(true) { known } else { test };
+            let guard = this.guard(guard, &Focus::knowing(&item.node, narrowed.clone()));
+            junction([passes, guard], true)
+        })
+    }
+
+    /// `items` must be fit to take a predicate.
+    pub(super) fn predicates(
+        &mut self,
+        items: &str,
+        known: &NodeTest,
+        predicates: &[Predicate],
+    ) -> String {
+        let mut items = items.to_owned();
+        for predicate in predicates {
+            items = match predicate {
+                Predicate::Test(test) => {
+                    self.filter(&items, known, |this, item| this.boolean(test, item))
+                }
+                Predicate::At(at) if self.loops_over(known) => format!("({items})[{at}]"),
+                Predicate::At(at) => format!("{items}[{at}]"),
+                Predicate::Last if self.loops_over(known) => format!("head(reverse({items}))"),
+                Predicate::Last => format!("{items}[last()]"),
+                Predicate::Positional(test) if self.loops_over(known) => {
+                    let (node, position, last) = (self.fresh(), self.fresh(), self.fresh());
+                    let focus = Focus { node, known: known.clone(), position, last };
+                    let kept = choice(&self.boolean(test, &focus), &focus.node, "()");
+                    let Focus { node, position, last, .. } = focus;
+                    self.with(&items, |_, all| {
+                        format!(
+                            "(let {last} := count({all}) \
+                             for {node} at {position} in {all} return {kept})"
+                        )
+                    })
+                }
+                Predicate::Positional(test) => {
+                    self.filter(&items, known, |this, item| this.boolean(test, item))
+                }
+            };
+        }
+        items
+    }
+
+    fn id(
+        &mut self,
+        attributes: &Nodes,
+        reading: &Reading,
+        tokens: &Strings,
+        focus: &Focus,
+    ) -> String {
+        let (texts, attributes) = (self.strings(tokens, focus), self.nodes(attributes, focus));
+        let tokens = format!("tokenize(normalize-space(string-join({texts}, ' ')), ' ')");
+        let entries = self.with(&tokens, |this, tokens| {
+            this.each(&attributes, &ATTRIBUTE, |this, attribute| {
+                let (node, value) = (&attribute.node, this.value(attribute, reading));
+                let key = format!("concat(generate-id(root({node})), ' ', {value})");
+                choice(&format!("{value} = {tokens}"), &format!("map:entry({key}, {node})"), "()")
+            })
+        });
+        let firsts = self.call("firsts", &[&entries]);
+        let elements = self.each(&firsts, &ATTRIBUTE, |_, attribute| attribute.then(".."));
+        self.call("set", &[&elements])
+    }
+}
+
+fn spans_documents(nodes: &Nodes) -> bool {
+    match nodes {
+        Nodes::Documents | Nodes::Variable(_) => true,
+        Nodes::Empty | Nodes::Context | Nodes::Root | Nodes::PerDocument(_) => false,
+        Nodes::Path(base, _) | Nodes::Filter(base, _) => spans_documents(base),
+        Nodes::Id { attributes, .. } => spans_documents(attributes),
+        Nodes::Union(parts) => parts.iter().any(spans_documents),
+    }
+}
