@@ -7,6 +7,7 @@
 
 mod auth;
 mod cache;
+mod command;
 mod config;
 mod dialect;
 mod observe;
@@ -29,6 +30,8 @@ enum Cli {
     /// Run the proxy
     Serve(serve::Serve),
     #[command(flatten)]
+    Trial(command::Command),
+    #[command(flatten)]
     Tools(xveil_tools::Command),
     /// Compare rewriting with materialized views, on a deployment's own data and backend
     Verify(xveil_tools::Verify),
@@ -42,6 +45,7 @@ impl Cli {
     fn run(self) -> miette::Result<ExitCode> {
         match self {
             Self::Serve(serve) => serve.run(),
+            Self::Trial(command) => command.run(),
             Self::Tools(tool) => tool.run(),
             Self::Verify(verify) => run_verify(verify),
             Self::Passwd(passwd) => passwd.run(),

@@ -1,0 +1,53 @@
+//! `xveil rewrite`.
+
+use miette::{IntoDiagnostic, Result};
+use serde::Serialize;
+use xveil_rewriter::{DocumentPath, Page, xquery};
+
+use super::input::{Asker, Expression};
+use super::output::{Output, print, print_json};
+
+#[derive(clap::Args, Debug)]
+pub struct Rewrite {
+    #[command(flatten)]
+    asker: Asker,
+    #[command(flatten)]
+    expression: Expression,
+    /// The backend
+    #[arg(long, value_enum, default_value_t = Dialect::Basex)]
+    dialect: Dialect,
+    /// The document or collection that is queried
+    #[arg(long, value_parser = DocumentPath::parse, default_value = "/")]
+    path: DocumentPath,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug)]
+enum Dialect {
+    /// BaseX 10 and later
+    Basex,
+    /// BaseX 9
+    Basex9,
+    /// eXist-db
+    Exist,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename = "xquery")]
+struct Rewritten {
+    value: String,
+}
+
+impl Rewrite {
+    pub fn run(&self) -> Result<()> {
+        let plan = self.expression.plan(&self.asker, &self.path)?;
+        let dialect = match self.dialect {
+            Dialect::Basex => xquery::Dialect::Basex,
+            Dialect::Basex9 => xquery::Dialect::Basex9,
+            Dialect::Exist => xquery::Dialect::Exist,
+        };
+        let value = xquery::query(&plan, Page::ALL, dialect).into_diagnostic()?.module.to_string();
+        if self.output.json { print_json(&Rewritten { value }) } else { print(value + "\n") }
+    }
+}

@@ -1,0 +1,79 @@
+//! `xveil update`.
+
+use std::path::PathBuf;
+
+use miette::{IntoDiagnostic, Result, bail};
+use serde::Serialize;
+use xveil_backend::json;
+use xveil_store::Store;
+use xveil_tools::refusal;
+
+use super::input::{Asker, Document, Input, is_standard_input};
+use super::output::{Hidden, Output, note, print, print_json, store_failure};
+
+#[derive(clap::Args, Debug)]
+pub struct Update {
+    #[command(flatten)]
+    asker: Asker,
+    #[command(flatten)]
+    document: Document,
+    /// An XUpdate file, - for standard input, or the XML itself
+    modifications: PathBuf,
+    /// Save the new source over DOC, whole or not at all
+    #[arg(long)]
+    in_place: bool,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Serialize)]
+struct WithSource<R> {
+    #[serde(flatten)]
+    reply: R,
+    source: String,
+}
+
+impl Update {
+    pub fn run(&self) -> Result<()> {
+        let (rewriter, identity) = self.asker.load()?;
+        let path = self.document.path()?;
+        let plan = rewriter.update(&identity, &path, &self.modifications()?).map_err(refusal)?;
+        let store = if self.in_place { self.store_in_place()? } else { self.document.store()? };
+        let count = store.update(&plan, super::unlimited()).map_err(store_failure)?.changed;
+
+        let source = || store.file_bytes(&path).ok_or_else(Hidden::root);
+        let reply = json::modifications(count);
+        match (self.output.json, self.in_place) {
+            (true, true) => return print_json(&reply),
+            (true, false) => {
+                let source = xveil_xml::decode(&source()?, None).into_diagnostic()?;
+                return print_json(&WithSource { reply, source });
+            }
+            (false, true) => {}
+            (false, false) => print(source()?)?,
+        }
+        note(&format!("{count} {} changed", if count == 1 { "target" } else { "targets" }));
+        Ok(())
+    }
+
+    fn modifications(&self) -> Result<String> {
+        let given = &self.modifications;
+        if let Some(xml) = given.to_str().filter(|text| text.trim_start().starts_with('<')) {
+            return Ok(xml.to_owned());
+        }
+        if is_standard_input(given) && is_standard_input(&self.document.file) {
+            bail!("only one of DOC and MODIFICATIONS can be standard input");
+        }
+        let input = Input::read(given)?;
+        xveil_xml::decode(&input.bytes, None).map_err(|error| input.mistake(&error))
+    }
+
+    fn store_in_place(&self) -> Result<Store> {
+        let file = &self.document.file;
+        if is_standard_input(file) {
+            bail!("--in-place needs a file, not standard input");
+        }
+        Store::open_file(file, self.document.path()?, xveil_xml::Limits::default())
+            .into_diagnostic()
+    }
+}
