@@ -1,0 +1,96 @@
+//! The benchmark of xveil. Start it with `bench/run`; docs/performance.md has the method.
+
+mod bench;
+mod chart;
+mod data;
+mod database;
+mod digest;
+mod engine;
+mod libxml2;
+mod oracle;
+mod patients;
+mod process;
+mod proxy;
+mod race;
+mod report;
+mod rows;
+mod workload;
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::{Parser, ValueEnum};
+
+use crate::bench::{Bench, Data};
+use crate::race::timed;
+use crate::rows::Row;
+
+/// Measures what protection costs, and checks every answer. A missed target is no error.
+#[derive(Parser)]
+#[command(name = "bench/run")]
+struct Options {
+    /// The rows to measure [default: all]
+    rows: Vec<Row>,
+    /// Only checks the answers, with a debug build and small data
+    #[arg(long)]
+    quick: bool,
+    /// The datasets; small, medium and large are 10,000, 100,000 and 1,000,000 patients
+    #[arg(long, value_delimiter = ',', default_value = "small,medium,large,xmark,ccda")]
+    data: Vec<Data>,
+    /// The databases; basex is 9.7
+    #[arg(long, value_delimiter = ',', default_value = "basex11,exist",
+          value_parser = ["basex", "basex11", "basex-rest", "exist", "none"])]
+    servers: Vec<String>,
+    /// Only the queries whose name contains this
+    #[arg(long, default_value = "", hide_default_value = true)]
+    query: String,
+    /// The time for the rounds of one comparison; those on a database get more
+    #[arg(long, default_value_t = 600)]
+    milliseconds: u64,
+    /// The folder that holds documents/xmark and documents/ccda
+    #[arg(long, default_value = "../shared/corpus")]
+    corpus: PathBuf,
+    /// For generated data, loaded databases and results
+    #[arg(long, default_value = "target/bench")]
+    cache: PathBuf,
+}
+
+fn main() -> Result<()> {
+    let mut options = Options::parse();
+    if options.rows.is_empty() {
+        options.rows = Row::value_variants().to_vec();
+    }
+    // CI must not pass without the corpus.
+    if !options.corpus.is_dir() && std::env::var_os("CI").is_none() {
+        eprintln!("{} is absent: XMark and C-CDA are left out", options.corpus.display());
+        options.data.retain(|data| Data::PATIENTS.contains(data));
+    }
+    let bench = Bench::new(options)?;
+
+    let (mut figures, mut failures) = (Vec::new(), Vec::new());
+    for row in &bench.options.rows {
+        eprintln!("{row:?}");
+        let (measured, time) = timed(|| row.measure(&bench));
+        eprintln!("{row:?} took {time:.0?}");
+        match measured {
+            Ok(measured) => figures.extend(measured.into_iter().filter(|f| !f.ratios().is_empty())),
+            Err(error) => failures.push(format!("{row:?} failed: {error:#}")),
+        }
+    }
+    eprintln!("checking the answers");
+    let wrong = bench.oracle.wrong_answers(&bench.cache)?;
+    failures.extend(wrong.iter().take(20).map(|answer| format!("wrong answer from {answer}")));
+
+    if !bench.options.quick {
+        let table = report::table(&figures);
+        println!("{table}");
+        fs::write(bench.cache.join("table.md"), table)?;
+        fs::write(bench.cache.join("cases.tsv"), report::cases(&figures))?;
+        fs::write(bench.cache.join("performance.svg"), chart::svg(&figures))?;
+        println!("table.md, cases.tsv and performance.svg are in {}", bench.cache.display());
+    }
+    ensure!(failures.is_empty(), "the figures are not valid:\n{}", failures.join("\n"));
+    println!("{} answers checked, all right", report::grouped(bench.oracle.answer_count()));
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! The measures. Each gives one or more lines of the table.
+
+mod direct;
+mod embedded;
+mod growth;
+mod policy;
+mod serving;
+mod updates;
+
+use anyhow::Result;
+
+use crate::bench::Bench;
+use crate::data::Dataset;
+use crate::oracle::Case;
+use crate::report::Figure;
+use crate::workload::Query;
+
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+pub enum Row {
+    /// Embedded and protected, against libxml2 with no protection
+    Libxml2,
+    /// Embedded, protected against unprotected
+    Overhead,
+    /// On a database, the rewritten query against the best one protected directly
+    Direct,
+    /// Queries that the policy can't affect
+    Unguarded,
+    /// Look-ups in a hundred times the data
+    Index,
+    /// The whole view through the proxy, against the raw document
+    View,
+    /// Look-ups, against materializing the view with XSLT
+    Xslt,
+    /// Small queries a second, against /healthz
+    Throughput,
+    /// 1,000 rules against 12, and the size of the generated query
+    Rules,
+    /// The embedded store's memory
+    Memory,
+    /// Each axis in ten times the data
+    Axes,
+    /// Updates of one node
+    Updates,
+}
+
+impl Row {
+    pub fn measure(self, bench: &Bench) -> Result<Vec<Figure>> {
+        match self {
+            Self::Libxml2 => embedded::against_libxml2(bench),
+            Self::Overhead => embedded::against_unprotected(bench),
+            Self::Direct => direct::measure(bench),
+            Self::Unguarded => policy::unguarded(bench),
+            Self::Index => growth::look_ups(bench),
+            Self::View => serving::whole_view(bench),
+            Self::Xslt => embedded::against_xslt(bench),
+            Self::Throughput => serving::throughput(bench),
+            Self::Rules => policy::many_rules(bench),
+            Self::Memory => serving::memory(bench),
+            Self::Axes => growth::axes(bench),
+            Self::Updates => updates::measure(bench),
+        }
+    }
+}
+
+/// The query for each role.
+fn protected<'a>(data: &'a Dataset, query: &'a Query) -> Vec<Case<'a>> {
+    data.workload.roles.iter().map(|role| Case { data, query, role: Some(role) }).collect()
+}
+
+fn unprotected<'a>(data: &'a Dataset, query: &'a Query) -> Case<'a> {
+    Case { data, query, role: None }
+}
