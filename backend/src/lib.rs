@@ -5,6 +5,7 @@ mod contract;
 mod embedded;
 pub mod json;
 mod open;
+mod read;
 mod remote;
 mod transport;
 

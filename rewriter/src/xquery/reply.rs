@@ -26,7 +26,7 @@ pub enum Record {
     /// three lists, each in one field as fields again: namespace and local name of each ancestor
     /// element, and prefix and namespace of the parent's bindings as stored, and in the view.
     Lineage,
-    /// The path, and each series of marks.
+    /// Each series of marks, and the path.
     Document,
     /// Each series of marks.
     Element,
@@ -78,9 +78,13 @@ pub fn query(plan: &Plan, page: Page, dialect: Dialect) -> Result<Request, Unsup
 }
 
 /// Answers the plan on a document that the query brings along, so that nothing need be stored.
-pub fn probe(plan: &Plan, xml: &str, dialect: Dialect) -> Result<Request, Unsupported> {
+pub fn probe(
+    plan: &Plan,
+    constructor: &'static str,
+    dialect: Dialect,
+) -> Result<Request, Unsupported> {
     let mut emitter = Emitter::new(plan.setting(), dialect);
-    emitter.caches.sample = Some(format!("parse-xml({})", literal(xml)));
+    emitter.caches.sample = Some(format!("document {{ {constructor} }}"));
     answer(emitter, plan, Page::ALL)
 }
 
@@ -264,10 +268,11 @@ impl Emitter<'_> {
 
     fn tree(&mut self, focus: &Focus, sieve: &Sieve) -> String {
         let is_document = focus.known == NodeTest::Document;
-        let mut fields = Vec::from_iter(is_document.then(|| self.path(&focus.node)));
+        let mut fields = Vec::new();
         fields.extend(
             sieve.marks.iter().map(|mark| self.series(focus, Axis::DescendantOrSelf, mark)),
         );
+        fields.extend(is_document.then(|| self.path(&focus.node)));
         let record = if is_document { Record::Document } else { Record::Element };
         format!("({}, {})", self.record(record, &fields), focus.node)
     }
