@@ -15,7 +15,7 @@ use super::{Need, Node, PerDocument, Run, address, once};
 use crate::budget::{GO, stop_if};
 use crate::tree::{Class, Kind, Label};
 
-const PAGE: usize = 64;
+const PAGE: usize = 32;
 
 type Page<'a> = Box<[OnceCell<Verdict<'a>>; PAGE]>;
 

@@ -15,6 +15,7 @@ mod probe;
 mod scalar;
 mod shortlist;
 mod step;
+mod sweep;
 mod uses;
 mod verdict;
 mod view;

@@ -10,7 +10,6 @@ use xveil_rewriter::scalar::is_space;
 use super::guide::{Guide, Guides, Steering};
 use super::position::{Sequence, Stage, select};
 use super::probe::leading_tests;
-use super::step::Step;
 use super::view::Reader;
 use super::{Compiled, Focus, Node, PerDocument, Run, Sink, Value};
 use crate::budget::{Flow, GO, STOP, stop_if};
@@ -162,24 +161,6 @@ impl<'a> Run<'a> {
                 NodeSet::new(Spread::Anyhow, move |run, _, sink| each_of(run, nodes, sink))
             }
         }
-    }
-
-    pub(super) fn count(&self, nodes: &'a Nodes) -> Compiled<'a, usize> {
-        if let Nodes::Path(base, steps) = nodes
-            && let (Nodes::Context, [step]) = (&**base, &steps[..])
-        {
-            let step = Step::new(self, step, Guides::default());
-            return Box::new(move |run, focus| step.count(run, focus.node));
-        }
-        let nodes = self.nodes(nodes, Need::Distinct);
-        Box::new(move |run, focus| {
-            let mut count = 0;
-            let _ = nodes.each(run, focus, &mut |_| {
-                count += 1;
-                GO
-            });
-            count
-        })
     }
 
     fn filter(&self, base: &'a Nodes, predicates: &'a [Predicate]) -> NodeSet<'a> {

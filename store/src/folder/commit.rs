@@ -196,3 +196,6 @@ pub(super) fn roll_forward(root: &Path) -> io::Result<()> {
     // Should this be lost in a crash, the journal comes back with nothing left to rename.
     fs::remove_file(root.join(JOURNAL))
 }
+
+#[cfg(test)]
+mod tests;
