@@ -202,7 +202,6 @@ impl Emitter<'_> {
     }
 
     /// `let` clauses that bind `$stored`, `$state` and `$documents` to copies with these paths.
-    #[allow(dead_code, reason = "for updates")]
     pub fn enter_copies(&mut self, copies: &str, paths: &str) -> String {
         self.caches.on_copies = true;
         self.caches.state_is_called = true;

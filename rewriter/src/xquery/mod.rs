@@ -17,6 +17,7 @@ mod paths;
 mod reply;
 mod scalars;
 mod sieve;
+mod update;
 mod view;
 
 use std::fmt;
@@ -24,6 +25,7 @@ use std::fmt;
 pub use dialect::Dialect;
 pub use reply::{Record, Request, fetch, probe, query};
 pub use sieve::{Seen, Sieve, Visibility};
+pub use update::{UpdateReply, update};
 
 /// A main module, without serialization options.
 #[derive(Clone, Debug, PartialEq, Eq)]

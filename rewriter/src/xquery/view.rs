@@ -168,7 +168,6 @@ impl Emitter<'_> {
     }
 
     /// All stored pieces of the merged text node that starts here. Any other node is one piece.
-    #[allow(dead_code, reason = "for updates")]
     pub fn pieces(&mut self, node: &str) -> String {
         let pieces = self.view_pieces(&Focus::on(node));
         if !self.dialect.is_exist() {

@@ -1,0 +1,104 @@
+(: BaseX applies all updates of a query at its end, so only the last operation on a document can
+   run in place. Its changes are kept pending; when more follows, they are made on a copy. :)
+
+declare function u:constructed($draft, $outer) {
+  if ($draft instance of xs:string) then text { $draft }
+  else if (map:contains($draft, 'comment')) then comment { $draft?comment }
+  else if (map:contains($draft, 'target')) then processing-instruction { $draft?target } { $draft?data }
+  else
+    let $tag := u:tag($draft, $outer)
+    let $name := QName($draft?name?uri, $tag?qualified)
+    let $content := (
+      $tag?declared[$tag?scope(.) != ''] ! namespace { . } { $tag?scope(.) },
+      $tag?attributes ! attribute { QName(?name?uri, ?qualified) } { ?value },
+      u:children($draft?below) ! u:constructed(., $tag?scope)
+    )
+    (: Only a direct constructor can undeclare the default namespace. :)
+    return
+      if ($tag?declared = '' and $tag?scope('') = '')
+      then <new xmlns="">{ $content }</new> update { rename node . as $name }
+      else element { $name } { $content }
+};
+
+declare function u:built($draft) { u:constructed($draft, map {}) };
+
+declare function u:scope($element) { local:bindings($element) };
+
+declare function u:default-namespace($node) {
+  string($node/self::* ! namespace-uri-for-prefix('', .))
+};
+
+(: `rename` cannot change the default namespace. :)
+declare function u:is-awkward($edit) {
+  if ($edit?kind = 'name')
+  then $edit?content?prefix = '' and $edit?content?uri != u:default-namespace($edit?node)
+  else false()
+};
+
+declare %updating function u:apply($changes) {
+  for $change in $changes
+  let $node := $change?node
+  let $content := $change?content
+  return switch ($change?kind)
+    case 'before' return insert nodes $content before $node
+    case 'after' return insert nodes $content after $node
+    case 'last' return insert nodes $content as last into $node
+    case 'name' return rename node $node as node-name($content)
+    case 'attributes' return (delete nodes $node/@*, insert nodes $content into $node)
+    default return
+      if (empty($content)) then delete node $node
+      else if ($node instance of attribute() or ($node instance of text() and $content instance of text()))
+      then replace value of node $node with $content
+      else replace node $node with $content
+};
+
+(: The changes at and below `$node`, moved to its copy. `$way` has every node on the way to one. :)
+declare function u:moved($node, $copy, $way, $changes) {
+  $changes(generate-id($node)) ! map:put(., 'node', $copy),
+  for-each-pair(($node/@*, $node/node()), ($copy/@*, $copy/node()), function($inner, $twin) {
+    if (map:contains($way, generate-id($inner))) then u:moved($inner, $twin, $way, $changes) else ()
+  })
+};
+
+declare function u:by-node($changes, $node-of) {
+  map:merge(
+    $changes ! map { generate-id($node-of(?node)): . },
+    map { 'duplicates': 'combine' }
+  )
+};
+
+declare function u:changed-copy($document, $changes) {
+  if (empty($changes)) then $document
+  else
+    let $way := map:merge($changes?node ! ancestor-or-self::node() ! map { generate-id(.): () })
+    let $by-node := u:by-node($changes, function($node) { $node })
+    return
+      copy $copy := $document
+      modify u:apply(u:moved($document, $copy, $way, $by-node))
+      return $copy
+};
+
+declare function u:settled($progress) {
+  let $pending := u:by-node($progress?pending, root#1)
+  return map {
+    'documents': $progress?documents ! u:changed-copy(., $pending(generate-id(.))),
+    'counts': $progress?counts
+  }
+};
+
+declare function u:deferred($progress, $counts, $changes) {
+  map { 'documents': $progress?documents, 'counts': ($progress?counts, $counts), 'pending': $changes }
+};
+
+declare %updating function u:commit($stored, $progress) {
+  let $pending := u:by-node($progress?pending, root#1)
+  for $document at $at in $progress?documents
+  let $changes := $pending(generate-id($document))
+  let $old := $stored[$at]
+  return
+    if ($document is $old) then u:apply($changes)
+    else (
+      replace node $old/* with u:changed-copy($document, $changes)/node(),
+      delete nodes $old/(comment() | processing-instruction())
+    )
+};
