@@ -78,7 +78,9 @@ impl Proxy {
     pub fn logged(&self, message: &str) -> Vec<Value> {
         let log = self.log();
         let lines = log.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
-        lines.filter(|line| line["message"].as_str().is_some_and(|m| m.starts_with(message))).collect()
+        lines
+            .filter(|line| line["message"].as_str().is_some_and(|m| m.starts_with(message)))
+            .collect()
     }
 
     pub fn wait_for_log(&self, message: &str) -> Value {
@@ -141,7 +143,10 @@ impl Drop for Proxy {
         if std::thread::panicking() {
             let log = self.log();
             let lines: Vec<&str> = log.lines().collect();
-            eprintln!("the proxy's log ends:\n{}", lines[lines.len().saturating_sub(20)..].join("\n"));
+            eprintln!(
+                "the proxy's log ends:\n{}",
+                lines[lines.len().saturating_sub(20)..].join("\n")
+            );
         }
     }
 }
