@@ -63,7 +63,7 @@ impl Snapshot {
         let mut moved = vec![DOCUMENT_CLASS; self.vocabulary.class_count()];
         let documents = self.documents.iter().map(|document| {
             let tree = document.tree.translated(&self.vocabulary, &mut vocabulary, &mut moved)?;
-            Some(Arc::new(document.with_tree(tree, |_| false)))
+            Some(Arc::new(document.translated(tree)))
         });
         Some(Self { documents: documents.collect::<Option<_>>()?, vocabulary })
     }

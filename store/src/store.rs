@@ -10,9 +10,10 @@ use xveil_rewriter::{Answer, DocumentPath, Outcome, Page};
 use xveil_xml::{Limits, XmlError};
 
 use crate::budget::Meter;
-use crate::document::Document;
+use crate::document::{Document, Segment};
 use crate::folder::Folder;
 use crate::snapshot::Snapshot;
+use crate::tree::Vocabulary;
 use crate::{Budget, OpenError, Problem, Reader, StoreError, update};
 
 /// Names that no document has any more are dropped once they may take this much, and an eighth of
@@ -127,30 +128,40 @@ impl Store {
         let (old, meter) = (self.current.load_full(), Meter::new(budget, None));
         let mut new = Snapshot::clone(&old);
         let outcome = update::apply(&mut new, plan, &meter, self.limits.depth)?;
-        let mut changed: Vec<_> = old.range(plan.setting().path()).collect();
-        changed.retain(|&at| !Arc::ptr_eq(&old.documents[at], &new.documents[at]));
-        if changed.is_empty() {
+        // `old` shares every document that has not changed.
+        let range = old.range(plan.setting().path());
+        if new.documents[range.clone()].iter().all(|document| Arc::strong_count(document) > 1) {
             return Ok(outcome);
         }
-        let mut files = changed.into_iter().map(|at| self.settle(&mut new, at));
+        let Snapshot { vocabulary, documents } = &mut new;
+        let mut changed = documents[range].iter_mut().filter_map(Arc::get_mut);
         match &mut writer.folder {
-            Some(folder) => folder.save(files)?,
-            None => files.try_for_each(|file| file.map(drop))?,
+            Some(folder) => folder.save(changed.map(|document| {
+                let read_back =
+                    self.read_back(document, vocabulary)?.map(|bytes| vec![Segment::New(bytes)]);
+                Ok((document.path.clone(), read_back.unwrap_or_else(|| document.save(vocabulary))))
+            }))?,
+            None => {
+                changed.try_for_each(|document| self.read_back(document, vocabulary).map(drop))?
+            }
         }
         self.publish(&mut writer, new);
         Ok(outcome)
     }
 
-    /// Gives a changed document's path and file, and makes its tree what a restart would read.
-    fn settle(&self, snapshot: &mut Snapshot, at: usize) -> Result<(String, Vec<u8>), StoreError> {
-        let document = &mut snapshot.documents[at];
-        let (path, bytes) = (document.path.clone(), document.file_bytes(&snapshot.vocabulary));
-        if document.alters_attributes {
-            let unfit = |_| StoreError::NotSaved(format!("{path} would not load with its DOCTYPE"));
-            let read = Document::load(&path, &bytes, &self.limits, &mut snapshot.vocabulary);
-            *document = Arc::new(read.map_err(unfit)?);
+    /// If its DOCTYPE may alter a document, makes it what a restart would read, and gives its file.
+    fn read_back(
+        &self,
+        document: &mut Document,
+        vocabulary: &mut Arc<Vocabulary>,
+    ) -> Result<Option<Vec<u8>>, StoreError> {
+        if !document.alters_attributes {
+            return Ok(None);
         }
-        Ok((path, bytes))
+        let (path, bytes) = (&document.path, document.file_bytes(vocabulary));
+        let unfit = |_| StoreError::NotSaved(format!("{path} would not load with its DOCTYPE"));
+        *document = Document::load(path, &bytes, &self.limits, vocabulary).map_err(unfit)?;
+        Ok(Some(bytes))
     }
 
     fn writer(&self) -> MutexGuard<'_, Writer> {

@@ -178,6 +178,15 @@ fn readable_start(encoding: &'static Encoding, mut bytes: &[u8]) -> String {
 }
 
 impl FileFormat {
+    pub fn is_utf8(self) -> bool {
+        self.charset == Charset::Other(UTF_8)
+    }
+
+    /// For text that does not start the file.
+    pub fn without_mark(self) -> Self {
+        Self { has_mark: false, ..self }
+    }
+
     /// The bytes of a file whose root element starts at the offset `root`. A name, comment or
     /// instruction that the encoding cannot hold turns the file, and its declaration, to UTF-8.
     pub fn encode(self, mut text: String, mut root: usize) -> Vec<u8> {
@@ -188,7 +197,7 @@ impl FileFormat {
         if self.has_mark {
             text.insert(0, '\u{FEFF}');
         }
-        if self.charset == Charset::Other(UTF_8) {
+        if self.is_utf8() {
             return text.into_bytes();
         }
         let encoded = self.charset.encode(&text).or_else(|| {

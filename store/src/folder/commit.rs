@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 use std::fs::{self, File, OpenOptions};
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -16,6 +16,7 @@ use xveil_rewriter::DocumentPath;
 
 use super::stamp::Stamp;
 use crate::StoreError;
+use crate::document::Segment;
 
 pub(super) const TEMPORARY_PREFIX: &str = ".xveil-new-";
 const JOURNAL: &str = ".xveil-journal";
@@ -60,19 +61,29 @@ impl<'a> Commit<'a> {
         Self { root, files: Vec::new(), temporaries: Vec::new() }
     }
 
-    pub fn add(&mut self, path: &str, old: Stamp, bytes: &[u8]) -> Result<(), StoreError> {
+    pub fn add(&mut self, path: &str, old: Stamp, segments: &[Segment]) -> Result<(), StoreError> {
         // Processes that update different files of one folder must not meet.
         let number = RandomState::new().hash_one(path);
         let replacement = Replacement::new(self.root, path, number);
-        let written = self.write(&replacement, bytes);
+        let written = self.write(&replacement, segments);
         let new = written.map_err(|error| StoreError::NotSaved(format!("{path}: {error}")))?;
         self.files.push((replacement, old, new));
         Ok(())
     }
 
-    fn write(&mut self, replacement: &Replacement, bytes: &[u8]) -> io::Result<Stamp> {
-        let old = replacement.target.symlink_metadata()?;
-        let file = self.create(&replacement.temporary, bytes)?;
+    fn write(&mut self, replacement: &Replacement, segments: &[Segment]) -> io::Result<Stamp> {
+        let mut previous = File::open(&replacement.target)?;
+        let (old, mut file) = (previous.metadata()?, self.create(&replacement.temporary)?);
+        for segment in segments {
+            match segment {
+                Segment::New(bytes) => file.write_all(bytes)?,
+                // Should someone have edited it, `finish` refuses whatever this gives.
+                Segment::Old(bytes) => {
+                    previous.seek(SeekFrom::Start(bytes.start))?;
+                    io::copy(&mut (&previous).take(bytes.end - bytes.start), &mut file)?;
+                }
+            }
+        }
         let mut permissions = old.permissions();
         // Only the superuser may give a file away. If the group cannot be kept either, another
         // group must not gain the old one's rights.
@@ -88,12 +99,10 @@ impl<'a> Commit<'a> {
         Ok(Stamp::of(&file.metadata()?))
     }
 
-    fn create(&mut self, temporary: &Path, bytes: &[u8]) -> io::Result<File> {
+    fn create(&mut self, temporary: &Path) -> io::Result<File> {
         let _ = fs::remove_file(temporary);
-        let mut file =
-            OpenOptions::new().write(true).create_new(true).mode(0o600).open(temporary)?;
+        let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(temporary)?;
         self.temporaries.push(temporary.to_owned());
-        file.write_all(bytes)?;
         Ok(file)
     }
 
@@ -136,7 +145,9 @@ impl<'a> Commit<'a> {
             .map(|(file, old, _)| format!("{} {} {}\n", file.number, old.lasting(), file.path));
         let (text, path) =
             (lines.collect::<String>(), self.root.join(format!("{TEMPORARY_PREFIX}journal")));
-        self.create(&path, text.as_bytes())?.sync_all()?;
+        let mut file = self.create(&path)?;
+        file.write_all(text.as_bytes())?;
+        file.sync_all()?;
         Ok(path)
     }
 }

@@ -18,7 +18,7 @@ use self::commit::{Commit, decided, roll_forward};
 use self::lock::Lock;
 use self::scan::Listing;
 use self::stamp::{Stamp, is_settled};
-use crate::document::Document;
+use crate::document::{Document, Segment};
 use crate::error::unreadable;
 use crate::snapshot::Snapshot;
 use crate::{OpenError, Problem, StoreError};
@@ -161,16 +161,16 @@ impl Folder {
     /// Saves all or none of the files, each given by its document's path.
     pub fn save(
         &mut self,
-        files: impl Iterator<Item = Result<(String, Vec<u8>), StoreError>>,
+        files: impl Iterator<Item = Result<(String, Vec<Segment>), StoreError>>,
     ) -> Result<(), StoreError> {
         let locks = self.only.as_ref().map(|(_, name)| Lock::take(&self.root.join(name)));
         let _locks = locks.transpose().map_err(|error| StoreError::NotSaved(error.to_string()))?;
         let (mut commit, mut paths) = (Commit::new(&self.root), Vec::new());
         for file in files {
-            let (path, bytes) = file?;
+            let (path, segments) = file?;
             let old = self.records.get(&path).and_then(|record| record.stamp);
             let old = old.ok_or_else(|| StoreError::Edited(path.clone()))?;
-            commit.add(self.file_name(&path), old, &bytes)?;
+            commit.add(self.file_name(&path), old, &segments)?;
             paths.push(path);
         }
         let stamps = commit.finish();

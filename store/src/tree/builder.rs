@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Binding, Class, DOCUMENT, DOCUMENT_CLASS, Entry, Id, Kind, Label, MORE};
-use super::{Output, Tree, Vocabulary};
+use super::{Moves, Output, Tree, Vocabulary};
 
 /// The limit that a tree would pass.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +23,7 @@ pub(crate) struct Builder<'a> {
     depth_left: isize,
     has_child: bool,
     text: String,
+    moves: Moves,
     excess: Option<Excess>,
 }
 
@@ -36,6 +37,7 @@ impl<'a> Builder<'a> {
             depth_left: depth.try_into().unwrap_or(isize::MAX),
             has_child: false,
             text: String::new(),
+            moves: Moves::default(),
             excess: None,
         }
     }
@@ -89,6 +91,7 @@ impl<'a> Builder<'a> {
         }
         let value_shift = (self.tree.values.len() as u32).wrapping_sub(values.start as u32);
         let shift = self.tree.len().wrapping_sub(range.start);
+        self.moves.0.push((range.clone(), self.tree.len()));
         self.tree.values.push_str(&source.values[values]);
         let entries = source.entries[range.start as usize..range.end as usize].iter();
         self.tree.entries.extend(entries.map(|&entry| {
@@ -102,11 +105,11 @@ impl<'a> Builder<'a> {
         }));
     }
 
-    pub fn finish(mut self) -> Result<Tree, Excess> {
+    pub fn finish(mut self) -> Result<(Tree, Moves), Excess> {
         self.end();
         self.tree.entries.shrink_to_fit();
         self.tree.values.shrink_to_fit();
-        self.excess.map_or(Ok(self.tree), Err)
+        self.excess.map_or(Ok((self.tree, self.moves)), Err)
     }
 
     fn has_room(&mut self, nodes: usize, bytes: usize) -> bool {

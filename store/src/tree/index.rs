@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use xveil_rewriter::scalar::parse_number;
 
-use super::{Id, Kind, NameId, Tree, Vocabulary};
+use super::{Id, Kind, Moves, NameId, Tree, Vocabulary};
 use crate::budget::Meter;
 
 /// Ids in numbered groups, each in document order.
@@ -28,6 +28,29 @@ impl Groups {
         for &(group, id) in members.iter().rev() {
             bounds[group as usize] -= 1;
             ids[bounds[group as usize] as usize] = id;
+        }
+        Self { bounds: bounds.into(), ids: ids.into() }
+    }
+
+    /// The ids that were copied, where they are now, and `fresh` ones. It sorts those.
+    fn moved(&self, count: usize, moves: &Moves, fresh: &mut [(u32, Id)]) -> Self {
+        fresh.sort_unstable();
+        let mut ids = Vec::with_capacity(self.ids.len() + fresh.len());
+        let (mut bounds, mut fresh) = (Vec::with_capacity(count + 1), fresh.iter().peekable());
+        bounds.push(0);
+        for group in 0..count {
+            let start = ids.len();
+            if group < self.len() {
+                moves.follow_all(self.get(group), &mut ids);
+            }
+            let copied = ids.len();
+            while let Some((_, id)) = fresh.next_if(|(each, _)| *each as usize == group) {
+                ids.push(*id);
+            }
+            if ids.len() > copied {
+                ids[start..].sort();
+            }
+            bounds.push(ids.len() as u32);
         }
         Self { bounds: bounds.into(), ids: ids.into() }
     }
@@ -114,9 +137,8 @@ impl Tree {
         let ids = index.nodes.get(group);
         let build = || {
             let buckets = ids.len() / 2 + 1;
-            let place = |id| self.simple_value(id).map(|value| bucket(value_key(value), buckets));
-            let members = ids.iter().map(|&id| (place(id).unwrap_or(buckets) as u32, id));
-            Box::new(ValueIndex(Groups::new(buckets + 1, &members.collect::<Vec<_>>())))
+            let members: Vec<_> = ids.iter().map(|&id| (self.bucket(id, buckets), id)).collect();
+            Box::new(ValueIndex(Groups::new(buckets + 1, &members)))
         };
         built(&index.values[group], meter, 4 * ids.len(), build).map(Box::as_ref)
     }
@@ -124,17 +146,53 @@ impl Tree {
     fn name_index(&self, vocabulary: &Vocabulary, meter: &Meter) -> Option<&NameIndex> {
         built(&self.index, meter, self.entries.len(), || {
             let mut groups = FxHashMap::default();
-            let mut members = Vec::with_capacity(self.entries.len());
-            for (id, entry) in (0..).zip(&self.entries) {
-                if matches!(entry.kind(), Kind::Element | Kind::Attribute) {
-                    let next = groups.len() as u32;
-                    members
-                        .push((*groups.entry(vocabulary.name(entry.class())).or_insert(next), id));
-                }
-            }
+            let members = self.by_name(0..self.len(), vocabulary, &mut groups);
             let values = (0..groups.len()).map(|_| OnceLock::new()).collect();
             NameIndex { nodes: Groups::new(groups.len(), &members), groups, values }
         })
+    }
+
+    fn bucket(&self, id: Id, buckets: usize) -> u32 {
+        self.simple_value(id).map_or(buckets, |value| bucket(value_key(value), buckets)) as u32
+    }
+
+    /// The elements and attributes among `ids`, each with the group of its name.
+    fn by_name(
+        &self,
+        ids: impl Iterator<Item = Id>,
+        vocabulary: &Vocabulary,
+        groups: &mut FxHashMap<NameId, u32>,
+    ) -> Vec<(u32, Id)> {
+        let named = ids.filter(|&id| matches!(self.kind(id), Kind::Element | Kind::Attribute));
+        let with_group = |id| {
+            let next = groups.len() as u32;
+            (*groups.entry(vocabulary.name(self.class(id))).or_insert(next), id)
+        };
+        named.map(with_group).collect()
+    }
+
+    /// Takes over the indexes of the tree that this one was rebuilt from, so that no reader has to
+    /// build them again.
+    pub fn inherit_indexes(&mut self, old: &Self, moves: &Moves, vocabulary: &Vocabulary) {
+        let Some(old) = old.index.get() else { return };
+        let mut groups = old.groups.clone();
+        let mut fresh = self.by_name(moves.fresh(self.len()), vocabulary, &mut groups);
+        let nodes = old.nodes.moved(groups.len(), moves, &mut fresh);
+        let inherit = |group: usize| {
+            let ValueIndex(old) = &**old.values.get(group)?.get()?;
+            let buckets = old.len() - 1;
+            let own = &fresh[fresh.partition_point(|&(each, _)| (each as usize) < group)..];
+            let own = own.iter().take_while(|&&(each, _)| each as usize == group);
+            // One that has outgrown its buckets is built anew.
+            (nodes.get(group).len() <= 8 * buckets).then(|| {
+                let mut own: Vec<_> = own.map(|&(_, id)| (self.bucket(id, buckets), id)).collect();
+                Box::new(ValueIndex(old.moved(old.len(), moves, &mut own)))
+            })
+        };
+        let values =
+            (0..groups.len()).map(|at| inherit(at).map_or_else(OnceLock::new, OnceLock::from));
+        let values = values.collect();
+        self.index = NameIndex { groups, nodes, values }.into();
     }
 
     /// Of the indexes built so far.

@@ -1,5 +1,7 @@
 //! Writes out part of a tree, as stored or as a view shows it.
 
+use std::ops::Range;
+
 use xveil_policy::RESTRICTED;
 use xveil_xml::Writer;
 
@@ -68,12 +70,23 @@ impl<'a, L: Fn(Id) -> Look> Walker<'a, L> {
         &self,
         top: Id,
         out: &mut O,
+        after_node: impl FnMut(&mut O) -> Flow,
+    ) -> Flow {
+        self.write_range(top.max(DOCUMENT + 1)..self.tree.end(top), None, out, after_node)
+    }
+
+    /// Gives siblings, or just a start tag. If `out` has their parent open, `in_readable` says
+    /// whether that is readable.
+    pub fn write_range<O: Output>(
+        &self,
+        Range { start: mut id, end }: Range<Id>,
+        in_readable: Option<bool>,
+        out: &mut O,
         mut after_node: impl FnMut(&mut O) -> Flow,
     ) -> Flow {
-        let (tree, end) = (self.tree, self.tree.end(top));
+        let tree = self.tree;
         // Each open element's end, and whether it is readable.
         let mut open: Vec<(Id, bool)> = Vec::new();
-        let mut id = top.max(DOCUMENT + 1);
         while id < end {
             let look = (self.look)(id);
             let readable = look == Look::Readable;
@@ -81,7 +94,8 @@ impl<'a, L: Fn(Id) -> Look> Walker<'a, L> {
                 id = tree.end(id);
             } else {
                 if tree.kind(id) == Kind::Element {
-                    self.start(id, readable, open.last().map(|&(_, parent)| parent), out);
+                    let parent = open.last().map(|&(_, readable)| readable).or(in_readable);
+                    self.start(id, readable, parent, out);
                     open.push((tree.end(id), readable));
                 } else {
                     self.leaf(id, readable, out);

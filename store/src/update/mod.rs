@@ -94,12 +94,14 @@ impl Session<'_> {
         let Snapshot { vocabulary, documents } = &mut *self.snapshot;
         for (&index, edits) in &changes.edits {
             let (old, names) = (&mut documents[first + index as usize], vocabulary.bytes());
-            let tree =
+            let (mut tree, moves) =
                 rebuild::rebuild(&old.tree, (changes, edits), vocabulary, self.meter, self.depth)?;
+            tree.inherit_indexes(&old.tree, &moves, vocabulary);
             let more = (tree.bytes() + vocabulary.bytes()).saturating_sub(old.tree.bytes() + names);
             let _ = self.meter.hold(more);
             growth += more;
-            *old = Arc::new(old.with_tree(tree, |id| edits.get(&id).is_some_and(|e| e.removed)));
+            *old =
+                Arc::new(old.rebuilt(tree, &moves, |id| edits.get(&id).is_some_and(|e| e.removed)));
         }
         Ok(growth)
     }

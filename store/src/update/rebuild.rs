@@ -11,7 +11,7 @@ use super::content::{Piece, Tag};
 use super::edits::{Changes, Edit, Edits, Source};
 use crate::StoreError;
 use crate::budget::{Flow, GO, Meter};
-use crate::tree::{Builder, DOCUMENT, Excess, Id, Kind, Label, Output, Tree, Vocabulary};
+use crate::tree::{Builder, DOCUMENT, Excess, Id, Kind, Label, Moves, Output, Tree, Vocabulary};
 
 static UNCHANGED: Edit = Edit {
     content_before: false,
@@ -37,7 +37,7 @@ pub(super) fn rebuild<'a>(
     vocabulary: &'a mut Arc<Vocabulary>,
     meter: &'a Meter,
     depth: usize,
-) -> Result<Tree, StoreError> {
+) -> Result<(Tree, Moves), StoreError> {
     let mut builder = Builder::new(vocabulary, depth);
     builder.reserve_like(source);
     let mut rebuilder = Rebuilder { source, changes, edits, meter, builder };

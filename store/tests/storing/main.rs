@@ -5,6 +5,7 @@
 mod cost;
 mod crashes;
 mod files;
+mod increments;
 mod limits;
 mod loading;
 mod shortcuts;

@@ -16,7 +16,9 @@ fn folder() -> (TempDir, PathBuf) {
 fn prepared<'a>(root: &'a Path, names: &[&str]) -> Commit<'a> {
     let mut commit = Commit::new(root);
     for name in names {
-        commit.add(name, stamp(&root.join(name)).unwrap(), b"new").unwrap();
+        commit
+            .add(name, stamp(&root.join(name)).unwrap(), &[Segment::New(b"new".to_vec())])
+            .unwrap();
     }
     commit
 }

@@ -1,11 +1,14 @@
 //! A file's tree, and what else is needed to save it as it was found.
 
+mod save;
+
 use std::sync::Arc;
 
-use xveil_xml::{Event, FileFormat, Limits, TagName, Writer, XmlError, decode_file, read};
+use xveil_xml::{Event, FileFormat, Limits, TagName, XmlError, decode_file, read};
 
-use crate::budget::GO;
-use crate::tree::{Builder, DOCUMENT, Id, Kind, Label, Look, Output, Tree, Vocabulary, Walker};
+use self::save::Part;
+pub(crate) use self::save::Segment;
+use crate::tree::{Builder, DOCUMENT, Id, Label, Moves, Output, Tree, Vocabulary};
 
 #[derive(Debug)]
 pub(crate) struct Document {
@@ -15,6 +18,8 @@ pub(crate) struct Document {
     /// declaration, the DOCTYPE and whitespace.
     layout: Vec<String>,
     format: FileFormat,
+    /// In order. None until the store has written the file itself.
+    parts: Vec<Part>,
     /// Whether the DOCTYPE declares attributes, so that a saved tree may read back otherwise.
     pub alters_attributes: bool,
 }
@@ -61,43 +66,43 @@ impl Document {
         })?;
         layout.push(pending);
         let message = "the document has over 4 GiB of text or names".to_owned();
-        let tree = builder.finish().map_err(|_| XmlError { message, line: 1, column: 1 })?;
+        let (tree, _) = builder.finish().map_err(|_| XmlError { message, line: 1, column: 1 })?;
         let path = path.to_owned();
-        Ok(Self { path, tree, layout, format, alters_attributes: declares_attributes })
+        Ok(Self {
+            path,
+            tree,
+            layout,
+            format,
+            parts: Vec::new(),
+            alters_attributes: declares_attributes,
+        })
     }
 
     /// The same file with another tree, in which the document node has lost the children that
     /// `is_removed` names by their old ids, and gained none.
-    pub fn with_tree(&self, tree: Tree, is_removed: impl Fn(Id) -> bool) -> Self {
+    pub fn rebuilt(&self, tree: Tree, moves: &Moves, is_removed: impl Fn(Id) -> bool) -> Self {
         let mut layout = self.layout.clone();
         let removed = self.tree.children(DOCUMENT).map(is_removed).collect::<Vec<_>>();
         for at in (0..removed.len()).rev().filter(|&at| removed[at]) {
             let after = layout.remove(at + 1);
             layout[at].push_str(after.trim_ascii_start());
         }
-        Self { path: self.path.clone(), tree, layout, ..*self }
+        let follow =
+            |part: &Part| Some(Part { ids: moves.follow(part.ids.clone())?, ..part.clone() });
+        let parts = self.parts.iter().filter_map(follow).collect();
+        Self { path: self.path.clone(), tree, layout, parts, ..*self }
     }
 
-    pub fn file_bytes(&self, vocabulary: &Vocabulary) -> Vec<u8> {
-        let walker = Walker { tree: &self.tree, vocabulary, look: |_| Look::Readable };
-        let (mut writer, mut root) = (Writer::new(), 0);
-        let mut children = self.tree.children(DOCUMENT);
-        for layout in &self.layout {
-            writer.verbatim(layout);
-            if let Some(child) = children.next() {
-                if self.tree.kind(child) == Kind::Element {
-                    root = writer.len();
-                }
-                let _ = walker.write(child, &mut writer, |_| GO);
-            }
-        }
-        self.format.encode(writer.finish(), root)
+    /// The same file with the same tree in another vocabulary.
+    pub fn translated(&self, tree: Tree) -> Self {
+        let (path, layout, parts) = (self.path.clone(), self.layout.clone(), self.parts.clone());
+        Self { path, tree, layout, parts, ..*self }
     }
 
     pub fn bytes(&self) -> usize {
         let layout = self.layout.iter().map(|text| size_of::<String>() + text.capacity());
         let rest = size_of::<Self>() + self.path.len() + layout.sum::<usize>();
-        rest + self.tree.bytes() + self.tree.index_bytes()
+        rest + size_of_val(&*self.parts) + self.tree.bytes() + self.tree.index_bytes()
     }
 }
 

@@ -1,5 +1,8 @@
 //! The embedded store as a backend. Small reads run on the caller's thread, all else off it.
 
+#[cfg(test)]
+mod tests;
+
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
