@@ -8,7 +8,7 @@ use xveil_policy::{Identity, USER_VARIABLE};
 use crate::anatomy::Evaluator;
 use crate::engine::Engine;
 use crate::input::{Claims, Sample, require_known};
-use crate::terminal::{listed, quoted};
+use crate::terminal::quoted;
 
 /// How many of the documents' values are tried for a variable.
 const MOST_VALUES: usize = 3;
@@ -35,7 +35,7 @@ pub struct Persona {
 
 impl Persona {
     pub fn name(&self) -> String {
-        listed(&self.names, 1)
+        describe(&self.identity)
     }
 }
 

@@ -22,6 +22,9 @@ const CONTEXT_FUNCTIONS: [&str; 7] =
 const LABEL_FUNCTIONS: [&str; 6] =
     ["name", "local-name", "namespace-uri", "boolean", "not", "count"];
 
+const SIDEWAYS: [Axis; 4] =
+    [Axis::Following, Axis::FollowingSibling, Axis::Preceding, Axis::PrecedingSibling];
+
 #[derive(Debug, Default)]
 pub struct Anatomy {
     /// For each branch of a union: ever longer starts of it, up to the whole.
@@ -29,6 +32,8 @@ pub struct Anatomy {
     pub conditions: Vec<Condition>,
     /// For each step that tests a name, also in a condition: the path up to it.
     pub waypoints: Vec<String>,
+    /// Whether a step goes to siblings, or to following or preceding nodes.
+    pub goes_sideways: bool,
     pub names: BTreeSet<TestedName>,
     pub variables: BTreeSet<String>,
 }
@@ -106,6 +111,7 @@ impl Anatomy {
         let mut reached = self.filter(start, filters, &mut stages);
         for step in steps {
             self.names.extend(tested_name(step));
+            self.goes_sideways |= SIDEWAYS.contains(&step.axis);
             let added = print::bare_step(step);
             reached = print::join(&reached, &added);
             stages.push(Stage { path: reached.clone(), added });

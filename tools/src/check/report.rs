@@ -150,7 +150,7 @@ impl fmt::Display for Finding {
             write!(f, "  after this update, run on a copy:\n{}", indented(update, 4))?;
             writeln!(f, "  the query {query} answers {}", quoted(answer))?;
         }
-        writeln!(f, "  help: {}", detail.help)?;
+        detail.help.lines().try_for_each(|help| writeln!(f, "  help: {help}"))?;
         writeln!(f, "  {}", paint(DIM, format!("if it is meant: waive.{kind} = \"the reason\"")))
     }
 }

@@ -9,7 +9,7 @@ use crate::anatomy::{Condition, Evaluator, Trial};
 use crate::engine::Engine;
 use crate::input::Sample;
 use crate::nodes::{Shapes, hidden_ancestor, locate};
-use crate::persona::{Persona, describe};
+use crate::persona::Persona;
 
 /// What is the same for every user.
 pub struct Survey<'a> {
@@ -102,7 +102,7 @@ impl<'a> Scene<'a> {
 
     pub fn witness(&self, node: NodeId) -> Witness {
         Witness {
-            user: describe(&self.persona.identity),
+            user: self.persona.name(),
             document: self.tree.path().to_owned(),
             node: self.locate(node),
         }

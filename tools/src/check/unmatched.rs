@@ -15,6 +15,8 @@ use crate::input::Sample;
 use crate::nodes::{is_element, policy_name};
 use crate::terminal::{listed, quoted};
 
+const MOST_TYPOS: usize = 2;
+
 /// The names that a document holds, each marked if it is an attribute's.
 type Vocabulary = BTreeSet<(bool, Name)>;
 
@@ -66,7 +68,9 @@ impl Search<'_> {
     /// A message and its help. `matched` tells how the rule did for the users who were tried.
     fn run(&self, matched: Option<bool>) -> Result<Option<(String, String)>> {
         let absent = Vec::from_iter(self.anatomy.names.iter().filter(|name| !self.occurs(name)));
-        let misspelt = absent.iter().find_map(|name| Some((name, self.meant(name)?)));
+        let (names, helps): (Vec<&TestedName>, Vec<_>) =
+            absent.iter().filter_map(|&name| Some((name, self.meant(name)?))).unzip();
+        let misspelt = names.first().map(|name| (name, helps.join("\n")));
         let mut dead_ends = Vec::new();
         for branch in self.anatomy.branches.iter().filter(|_| matched != Some(true)) {
             dead_ends.extend(self.dead_end(branch)?);
@@ -149,7 +153,15 @@ impl Search<'_> {
     fn meant(&self, tested: &TestedName) -> Option<String> {
         let wanted = self.resolve(tested);
         let like = || self.vocabulary.iter().filter(|(axis, _)| *axis == tested.is_attribute);
-        let local = nearest(&wanted.local, like().map(|(_, name)| name.local.as_str()));
+        let is_slip = |local: &&str| {
+            // In `//line1 | //line2`, neither is a slip for the other.
+            let is_in_rule =
+                self.anatomy.names.iter().any(|name| self.resolve(name).local == *local);
+            let typos = strsim::osa_distance(&local.to_lowercase(), &wanted.local.to_lowercase());
+            *local == wanted.local || typos <= MOST_TYPOS && !is_in_rule
+        };
+        let local =
+            nearest(&wanted.local, like().map(|(_, name)| name.local.as_str()).filter(is_slip));
         let near = like().filter(|(_, name)| Some(name.local.as_str()) == local);
         let (is_attribute, name) = (near
             .min_by_key(|(_, name)| name.namespace != wanted.namespace))

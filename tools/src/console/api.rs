@@ -6,6 +6,8 @@ use miette::{IntoDiagnostic, Result, miette};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use xveil_policy::Identity;
+use xveil_rewriter::plan::Plan;
+use xveil_rewriter::xquery::{self, Dialect};
 use xveil_rewriter::{Answer, Page};
 
 use super::outline;
@@ -15,6 +17,8 @@ use crate::check::check;
 use crate::persona::{Cast, describe};
 use crate::terminal::shortened;
 
+const DIALECTS: [(&str, Dialect); 3] =
+    [("basex", Dialect::Basex), ("basex9", Dialect::Basex9), ("exist", Dialect::Exist)];
 const MOST_ITEMS: usize = 100;
 const LONGEST_ITEM: usize = 4000;
 
@@ -126,7 +130,7 @@ fn ask(
             }
             let plan = engine.plan(identity, sample, &xpath)?;
             let answer = answer.as_ref().map(xveil_backend::json::answer);
-            written(json!({ "answer": answer, "xquery": xquery(&plan, page) }))
+            written(json!({ "answer": answer, "xquery": rewritten(&plan) }))
         }
         Question::Update { xupdate } => {
             let view = &snapshot.explainer(document, identity)?.view;
@@ -138,6 +142,12 @@ fn ask(
 fn written(value: impl Serialize) -> Result<String> {
     serde_json::to_string(&value).into_diagnostic()
 }
-fn xquery(_: &xveil_rewriter::plan::Plan, _: Page) -> BTreeMap<&'static str, String> {
-    BTreeMap::new()
+
+/// For each dialect, what would be sent, or why nothing would.
+fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
+    let text = |dialect| match xquery::query(plan, Page::ALL, dialect) {
+        Ok(request) => request.module.to_string(),
+        Err(reason) => format!("This backend cannot run the query: {reason}"),
+    };
+    DIALECTS.into_iter().map(|(name, dialect)| (name, text(dialect))).collect()
 }

@@ -33,7 +33,7 @@ impl Database {
     pub fn product(&self) -> Result<String> {
         self.runtime
             .block_on(self.backend.probe())
-            .map_err(|error| miette!("{}", explained(&error)))
+            .map_err(|error| miette!("the backend is not ready: {}", explained(&error)))
     }
 
     pub fn query(&self, plan: Plan, page: Page) -> Result<Answer, BackendError> {

@@ -57,10 +57,13 @@ fn attempt(scene: &Scene, operation: &str, findings: &mut Findings) -> Result<()
     let uncovered = rehearsal.uncovered();
     let Some(&outermost) = uncovered.first() else { return Ok(()) };
     let Some(rule) = blame(&rehearsal, outermost) else { return Ok(()) };
-    let is_text = |&&(old, new): &&(NodeId, NodeId)| {
-        matches!(scene.tree.label(old), Label::Text(_)) && is_readable(&rehearsal.after, new)
+    let dullness = |&&(old, new): &&(NodeId, NodeId)| match scene.tree.label(old) {
+        _ if !is_readable(&rehearsal.after, new) => 3,
+        Label::Text(_) => 0,
+        Label::Attribute(name, _) if name.prefix.is_empty() => 1,
+        _ => 2,
     };
-    let &(old, new) = uncovered.iter().find(is_text).unwrap_or(&outermost);
+    let &(old, new) = uncovered.iter().min_by_key(dullness).unwrap_or(&outermost);
     let Some(shown) = in_view(&rehearsal.after, new) else { return Ok(()) };
     let query = locate(scene.policy, rehearsal.after.tree(), shown);
     let detail = Detail {

@@ -14,7 +14,10 @@ use crate::nodes::{is_element, is_readable, lineage, policy_name, step};
 
 /// Each write costs a few views to try, so like writes on like nodes are tried only so often.
 const MOST_ALIKE: usize = 2;
-const MOST_PER_RULE: usize = 64;
+/// The writes for one rule: fewer on a large document.
+const NODES_PER_RULE: usize = 1_000_000;
+const FEWEST_PER_RULE: usize = 32;
+const MOST_PER_RULE: usize = 256;
 const NEW_NAME: &str = "renamed";
 const NEW_VALUE: &str = "changed";
 
@@ -52,6 +55,10 @@ pub fn against(scene: &Scene, applied: &Applied) -> Result<Vec<Write>> {
         Effect::Deny => suspects.break_path()?,
         Effect::Accept => suspects.forge_path(),
     }
+    let mut operands = anatomy.conditions.iter().flat_map(|condition| &condition.operands);
+    if anatomy.goes_sideways || operands.any(|operand| operand.descent.is_none()) {
+        suspects.plant()?;
+    }
     Ok(suspects.writes)
 }
 
@@ -79,11 +86,10 @@ impl<'a> Suspects<'a> {
         let targets =
             Vec::from_iter(targets.iter().copied().filter(|&n| action.may_apply(scene, n)));
         let Some(&first) = targets.first() else { return };
+        let most =
+            (NODES_PER_RULE / scene.tree.nodes().len()).clamp(FEWEST_PER_RULE, MOST_PER_RULE);
         let alike = self.alike.entry((scene.survey.shapes.of(first), action.clone())).or_default();
-        if alike.len() < MOST_ALIKE
-            && !alike.contains(&targets)
-            && self.writes.len() < MOST_PER_RULE
-        {
+        if alike.len() < MOST_ALIKE && !alike.contains(&targets) && self.writes.len() < most {
             alike.push(targets.clone());
             self.writes.push(Write { action, targets });
         }
@@ -97,15 +103,52 @@ impl<'a> Suspects<'a> {
         items
     }
 
+    /// The nodes that the steps of the path pass through.
+    fn waypoints(&self) -> Result<Vec<NodeId>> {
+        let tree = &self.scene.survey.sample.tree;
+        let evaluator = Evaluator::new(self.scene.policy, self.anatomy, tree);
+        let mut nodes = BTreeSet::new();
+        for waypoint in &self.anatomy.waypoints {
+            nodes.extend(evaluator.select(waypoint)?);
+        }
+        Ok(self.likeliest_first(Vec::from_iter(nodes), |&node| node))
+    }
+
     /// Takes away a node that a step of the path needs.
     fn break_path(&mut self) -> Result<()> {
-        let evaluator =
-            Evaluator::new(self.scene.policy, self.anatomy, &self.scene.survey.sample.tree);
-        for waypoint in &self.anatomy.waypoints {
-            for node in self.likeliest_first(evaluator.select(waypoint)?, |&node| node) {
-                self.add(Action::Rename(NEW_NAME.into()), &[node]);
-                if !self.at_stake.contains(&node) {
-                    self.add(Action::Remove, &[node]);
+        for node in self.waypoints()? {
+            self.add(Action::Rename(NEW_NAME.into()), &[node]);
+            if !self.at_stake.contains(&node) {
+                self.add(Action::Remove, &[node]);
+            }
+        }
+        Ok(())
+    }
+
+    /// For a path that looks around: puts each of its names in and beside the nodes that matter.
+    fn plant(&mut self) -> Result<()> {
+        let Anatomy { names, conditions, .. } = self.anatomy;
+        let constants = conditions.iter().flat_map(|condition| &condition.constants);
+        let values =
+            Vec::from_iter(constants.chain(&self.claims).cloned().chain([NEW_VALUE.into()]));
+        let any =
+            [true, false].map(|is_attribute| TestedName { is_attribute, written: NEW_NAME.into() });
+        let sites = Vec::from_iter(self.at_stake.iter().rev().copied().chain(self.waypoints()?));
+        for name in names.iter().chain(&any) {
+            let append = |text: &str, is_first| Action::Append {
+                names: vec![name.clone()],
+                text: text.into(),
+                is_first,
+            };
+            let mut actions = Vec::from_iter(values.iter().map(|text| append(text, false)));
+            actions.extend((!name.is_attribute).then(|| append("", true)));
+            for &site in &sites {
+                actions.iter().for_each(|action| self.add(action.clone(), &[site]));
+                let tree = self.scene.tree;
+                for inner in
+                    tree.below(site).filter(|&inner| is_element(tree, inner) != name.is_attribute)
+                {
+                    self.add(Action::Rename(name.written.clone()), &[inner]);
                 }
             }
         }

@@ -17,6 +17,8 @@ const dialectChoice = byId("dialect", HTMLSelectElement);
 const findField = byId("find", HTMLInputElement);
 const queryField = byId("query", HTMLInputElement);
 const updateField = byId("update", HTMLTextAreaElement);
+/** @type {Record<string, HTMLInputElement | HTMLTextAreaElement>} */
+const FIELDS = { "/": findField, q: queryField, u: updateField };
 const frame = byId("tree", HTMLElement);
 const tree = new Tree(() => void explain());
 const tabs = new Tabs(() => void runTab());
@@ -175,10 +177,10 @@ function onShortcut(event) {
     frame.focus();
   } else if (event.key === "Enter" && isModified && event.target === updateField) {
     void runTab();
-  } else if (!isTyping && !isModified && (event.key === "/" || event.key === "q")) {
+  } else if (!isTyping && !isModified && event.key in FIELDS) {
     event.preventDefault();
-    if (event.key === "q") tabs.open("query");
-    const field = event.key === "q" ? queryField : findField;
+    const field = FIELDS[event.key];
+    if (field !== findField) tabs.open(field.id);
     field.focus();
     field.select();
   }

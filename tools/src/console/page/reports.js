@@ -13,6 +13,8 @@ export const hint = (text) => make("p", "hint", text);
 export const block = (text, tone = "plain") => make("pre", `block ${tone}`, text);
 /** @type {(text: string, tone?: string) => HTMLElement} */
 const badge = (text, tone = text) => make("span", `badge ${tone}`, text);
+/** @type {(path: string) => HTMLElement} */
+const steps = (path) => make("code", "", ...path.split(/(?=\/)/).flatMap((step) => [make("wbr", ""), step]));
 /** @type {(rule: Rule) => string} */
 const cite = ({ name, number, line }) => `${name ? `“${name}”` : `rule ${number}`}, line ${line}`;
 
@@ -34,13 +36,10 @@ export function tally(marks) {
 export function explanation({ path, kind, value, visibility, summary, privileges }) {
   return [
     make("div", "title", make("h2", "", `This ${kind.replace("-", " ")}`), badge(visibility)),
-    make("code", "", path),
+    steps(path),
     value && block(value),
     make("p", "", summary),
-    ...privileges.map((one) => {
-      const firstOfRule = privileges.find(({ rule }) => rule?.number === one.rule?.number);
-      return decision(one, one === firstOfRule);
-    }),
+    ...privileges.map((one) => decision(one, one === privileges.find(({ rule }) => rule))),
   ];
 }
 
@@ -100,7 +99,7 @@ export function preview(preview) {
       make(
         "div",
         "entry",
-        make("code", "", path),
+        steps(path),
         before !== null && block(`− ${before}`, "denied"),
         after !== null && block(`+ ${after}`, "granted"),
       ),

@@ -10,7 +10,7 @@
  */
 
 /** What goes past this many characters starts a new row. */
-const WIDTH = 56;
+const WIDTH = 64;
 const RESTRICTED = "RESTRICTED";
 
 /**
@@ -40,7 +40,7 @@ export function layOut(nodes, marks) {
   const put = (node, part) => {
     rows[rows.length - 1].pieces.push({ node, part });
     if (rowOf[node] < 0) rowOf[node] = rows.length - 1;
-    used += width(node, part);
+    used += width(node, part) + Number(nodes[node][0] === "attribute");
   };
   /** @type {(node: number, depth: number) => void} */
   const place = (node, depth) => {
@@ -78,7 +78,7 @@ export function words([kind, , name, value], part, isRestricted) {
   const shown = isRestricted ? RESTRICTED : value.replace(/[\t\r\n]+ */g, " ");
   switch (kind) {
     case "attribute":
-      return ` ${name}="${shown}"`;
+      return `${name}="${shown}"`;
     case "text":
       return shown || "␣";
     case "comment":

@@ -147,8 +147,8 @@ export class Tree {
    */
   #drawRow({ depth, pieces }, index) {
     const shown = pieces.filter(({ node }) => this.#marks[node] !== "h");
-    const source = make("div", "source", ...pieces.map((piece) => this.#drawPiece(piece, false)));
-    const view = make("div", shown.length > 0 ? "view" : "view gap", ...shown.map((p) => this.#drawPiece(p, true)));
+    const source = make("div", "source", ...pieces.flatMap((piece) => this.#drawPiece(piece, false)));
+    const view = make("div", shown.length > 0 ? "view" : "view gap", ...shown.flatMap((p) => this.#drawPiece(p, true)));
     const row = make("div", "row", source, view);
     row.id = `row-${index}`;
     row.role = "treeitem";
@@ -163,7 +163,7 @@ export class Tree {
   /**
    * @param {Piece} piece
    * @param {boolean} isView
-   * @returns {HTMLElement}
+   * @returns {(HTMLElement | string)[]}
    */
   #drawPiece({ node, part }, isView) {
     const mark = this.#marks[node];
@@ -171,6 +171,6 @@ export class Tree {
     const classes = [this.#nodes[node][0], MARKED[mark], isChosen && "chosen"].filter(Boolean).join(" ");
     const span = make("span", classes, words(this.#nodes[node], part, isView && mark === "r"));
     span.dataset.node = String(node);
-    return span;
+    return this.#nodes[node][0] === "attribute" ? [" ", span] : [span];
   }
 }

@@ -1,0 +1,107 @@
+use std::io::{Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+
+use serde_json::json;
+use xveil_test_servers::{Kind, Server};
+
+use crate::harness::{Setup, fixture_text};
+use crate::support::{PATIENTS, Ran, ccda, run};
+
+fn verify(setup: &Setup, more: &[&str]) -> Ran {
+    setup.config_file();
+    run(setup, "verify --config xveil.toml --seed 1", more)
+}
+
+#[test]
+fn the_examples_verify_and_stay_as_they_are() {
+    let hospital = Setup::hospital();
+    let before = hospital.read(PATIENTS);
+    verify(&hospital, &[]).says(0, &["No difference in", "on 1 document", "--seed 1"]);
+    assert_eq!(hospital.read(PATIENTS), before);
+
+    let other = fixture_text("ccda/data/records/sample.xml").replace("P-1001", "P-2");
+    let report =
+        verify(&ccda().document("records/other.xml", other), &["--json", "--queries", "20"]).json();
+    assert_eq!(
+        json!([report["documents"], report["differences"], report["skipped"]]),
+        json!([2, [], {}])
+    );
+    assert!(report["compared"].as_u64() > Some(250), "{report}");
+}
+
+#[test]
+fn runs_beside_the_proxy_and_on_a_part() {
+    let proxy =
+        Setup::hospital().document("hospital/b.xml", "<b/>").document("c.xml", "<c/>").start();
+    let part = ["--path", "hospital", "--documents", "1", "--as", "laporte", "--queries", "9"];
+    verify(&proxy.setup, &part).says(0, &["10 answers for 1 distinct user on 1 of 2 documents"]);
+}
+
+#[test]
+fn having_nothing_to_compare_is_no_success() {
+    verify(&Setup::hospital(), &["--path", "nowhere"]).says(2, &["cannot read /nowhere"]);
+    verify(&Setup::new(""), &[]).says(2, &[]);
+    verify(&Setup::new("").document("a.xml", "<a/>"), &[]).says(2, &["nothing was compared"]);
+}
+
+#[test]
+#[ignore = "needs BaseX and eXist-db"]
+fn real_databases_verify() {
+    for kind in Kind::ALL {
+        println!("{}", kind.name());
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        let record = fixture_text("ccda/data/records/sample.xml");
+        collection.store("a.xml", &record);
+        collection.store("b.xml", record.replace("P-1001", "P-2"));
+        let before = collection.dump("a.xml");
+        let setup = ccda().backend(&server.backend_toml());
+        let ran = verify(&setup, &["--path", collection.name(), "--queries", "5"]);
+        ran.says(0, &["No difference", "on 2 documents"]);
+        assert!(!ran.out.contains("not compared"), "{}", ran.out);
+        assert_eq!(collection.dump("a.xml"), before);
+    }
+}
+
+#[test]
+#[ignore = "needs BaseX"]
+fn a_database_that_answers_wrongly_is_reported() {
+    let server = Server::basex();
+    let collection = server.collection();
+    collection.store("a.xml", fixture_text("hospital/data/hospital/patients.xml"));
+    // The database now seems to hold one word, but compares with another.
+    let relay = relay(server.address(), "tonsillitis", "TONSILLITIS").to_string();
+    let setup = Setup::hospital().backend(&server.backend_toml().replace(server.address(), &relay));
+    verify(&setup, &["--path", collection.name(), "--as", "laporte", "--queries", "500"])
+        .says(1, &["difference for laporte", "TONSILLITIS", "needs rule \"staff read the files\""]);
+}
+
+/// Passes bytes on, with one word replaced in the replies.
+fn relay(database: &str, word: &'static str, replacement: &'static str) -> SocketAddr {
+    let listener = TcpListener::bind("127.0.0.1:0").expect("a free port");
+    let (address, database) = (listener.local_addr().expect("an address"), database.to_owned());
+    std::thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let server = TcpStream::connect(&database).expect("the database listens");
+            let clone = |stream: &TcpStream| stream.try_clone().expect("a second handle");
+            pump(clone(&client), clone(&server), word, word);
+            pump(server, client, word, replacement);
+        }
+    });
+    address
+}
+
+fn pump(mut from: TcpStream, mut to: TcpStream, word: &'static str, replacement: &'static str) {
+    std::thread::spawn(move || {
+        let mut buffer = vec![0; 1 << 16];
+        while let Ok(length @ 1..) = from.read(&mut buffer) {
+            for at in 0..length {
+                if buffer[at..length].starts_with(word.as_bytes()) {
+                    buffer[at..at + word.len()].copy_from_slice(replacement.as_bytes());
+                }
+            }
+            to.write_all(&buffer[..length]).ok();
+        }
+        to.shutdown(Shutdown::Both).ok();
+    });
+}
