@@ -5,10 +5,11 @@ use std::mem::{Discriminant, discriminant};
 
 use xveil_backend::BackendError;
 use xveil_rewriter::Rewriter;
+use xveil_test_servers::Kind;
 
 use crate::case::{Case, Documents, Step};
 use crate::judge;
-use crate::model::{Actor, Model};
+use crate::model::{self, Actor, Model};
 use crate::reply::Reply;
 use crate::site::Site;
 use crate::tally::Tally;
@@ -76,12 +77,13 @@ impl Session {
         if let Some(session) = last.take().filter(fits) {
             return Ok(last.insert(session));
         }
-        let actor = Actor::new(&step.policy, &step.user).map_err(invalid)?;
-        Ok(last.insert(Self {
-            rewriter: site.rewriter(&actor.policy),
-            open: actor.unrestricted(),
-            actor,
-        }))
+        let mut actor = Actor::new(&step.policy, &step.user).map_err(invalid)?;
+        let (rewriter, open) = (site.rewriter(&actor.policy), actor.unrestricted());
+        if site.kind() == Some(Kind::Exist) {
+            // eXist-db cannot rename the root element or change its siblings, so they are skipped.
+            actor.deny("['update', 'delete']", "/node()");
+        }
+        Ok(last.insert(Self { actor, open, rewriter }))
     }
 
     fn reply(&self, site: &Site, step: &Step) -> Reply {
@@ -126,13 +128,16 @@ impl<'a> Checker<'a> {
         mut tally: Option<&mut Tally>,
     ) -> Result<(), Failure> {
         let mut model = Model::load(&case.documents).map_err(invalid)?;
-        // A shrunk policy may allow an update that multiplies the document.
+        // Once a step is shrunk or refused, a later update may multiply the document.
         model.most_nodes = 4 * model.largest() + 200;
         let mut last = None;
         for (at, step) in case.steps.iter().enumerate() {
             let session = Session::resume(&mut last, self.site, step)?;
             let before = model.clone();
-            let expected = model.reply(&session.actor, step).map_err(invalid)?;
+            let expected = match model.reply(&session.actor, step) {
+                Err(error) if at > 0 && model::is_too_large(&error) => break,
+                reply => reply.map_err(invalid)?,
+            };
             if at == 0 {
                 self.store(&case.documents, &case.steps);
             }

@@ -132,6 +132,12 @@ const DEFECTS: &[Defect] = &[
     defect("<p:r xmlns=\"u\" xmlns:p=\"v\"><a/></p:r>", "count(//a)", |xml, _| {
         xml.split('<').any(|tag| tag.split_once(" xmlns=").is_some_and(|(name, _)| has(name, ":")))
     }),
+    // `name()` picks among the prefixes of a namespace.
+    defect("<r xmlns=\"u\" xmlns:p=\"u\"/>", "name(/*)", |xml, xpath| {
+        let is_bound_twice = |namespace| xml.matches(&format!("=\"{namespace}\"")).count() > 1;
+        let bound = xml.split(" xmlns").skip(1).filter_map(|rest| rest.split('"').nth(1));
+        has(xpath, "name(") && { bound }.any(is_bound_twice)
+    }),
     // Two functions are missing.
     defect("<r/>", "lang('en')", |_, xpath| has(xpath, "lang(")),
     defect("<r/>", "count(id('a'))", |_, xpath| has(xpath, "id(")),
@@ -161,10 +167,6 @@ const DEFECTS: &[Defect] = &[
     // A substring from minus infinity is empty.
     defect("<r/>", "substring('a', -1 div 0)", |_, xpath| {
         has(xpath, "substring(") && has(xpath, "div")
-    }),
-    // The number just below a half is rounded up.
-    defect("<r/>", "round(0.49999999999999994)", |xml, xpath| {
-        has(xpath, "round( substring(") && has(&format!("{xml}{xpath}"), "0.4999")
     }),
 ];
 

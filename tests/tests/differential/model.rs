@@ -48,6 +48,17 @@ impl Actor {
         open
     }
 
+    /// Adds a rule that outranks the others.
+    pub fn deny(&mut self, privileges: &str, path: &str) {
+        let rule = format!(
+            "[[rule]]\neffect = 'deny'\nprivilege = {privileges}\npath = '{path}'\nsubject = 'u'"
+        );
+        let mut rule =
+            Self::new(&format!("{OPEN_POLICY}{rule}").into(), "u").unwrap().policy.rules.remove(1);
+        rule.subjects = vec![self.identity.name.clone()];
+        self.policy.rules.push(rule);
+    }
+
     pub fn view(&self, source: &Arc<Tree>) -> Result<Rc<View>, Error> {
         let mut views = self.views.borrow_mut();
         if let Some(known) = views.iter().find(|view| Arc::ptr_eq(view.source(), source)) {
@@ -76,6 +87,11 @@ pub struct Model {
 
 pub fn load(path: &str, bytes: &[u8]) -> Result<Arc<Tree>, XmlError> {
     Tree::load(path, bytes, &xveil_xml::Limits::default())
+}
+
+/// Whether the reference gave up for [`Model::most_nodes`].
+pub fn is_too_large(error: &Error) -> bool {
+    error.to_string().contains("too large")
 }
 
 pub fn context(policy: &Policy, identity: &Identity, bindings: &Bindings) -> Context {

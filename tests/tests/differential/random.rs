@@ -71,6 +71,9 @@ impl Run {
             if tally.requests >= requests || failures.len() >= most {
                 break;
             }
+            if (seed - first_seed) % 200 == 199 {
+                println!("{}, before seed {seed}: {tally}", checker.site.name());
+            }
             let case = (self.generator)(&Dice::new(seed), &root);
             if let Err(failure) = checker.check(&case, Some(&mut tally)) {
                 let (case, failure) = shrink(&mut checker, case, failure);

@@ -160,7 +160,7 @@ impl<'a> Scene<'a> {
             match self.model.reply(actor, &step) {
                 Ok(_) => return step,
                 Err(error) => {
-                    assert!(error.to_string().contains("too large"), "{error} in\n{step}")
+                    assert!(model::is_too_large(&error), "{error} in\n{step}")
                 }
             }
         }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 use xveil_policy::reference::{Label, NodeId};
+use xveil_test_servers::Kind;
 use xveil_tests::{corpus, json_lines, read};
 
 use super::exceptions::{Exception, assert_only};
@@ -23,6 +24,11 @@ const EXCEPTIONS: &[Exception] = &[
         reason: "targets are chosen through a variable that was bound before an operation",
         on: |_| true,
         cases: &["exist-variables"],
+    },
+    Exception {
+        reason: "eXist-db cannot rename a root element, so the target is skipped",
+        on: |kind| kind == Some(Kind::Exist),
+        cases: &["exist-rename_root_element"],
     },
 ];
 
@@ -55,7 +61,12 @@ fn run(site: &mut Site, folder: &Path, case: &Case) -> Result<(), String> {
     let mut model = Model::new(vec![model::load(&path, &read(&input)).unwrap()]);
     let expected = model.reply(&Actor::new(&step.policy, "u").unwrap(), &step).unwrap();
     let stored = site.stored(&path);
-    assert_eq!((reply, &stored), (expected, &model.stored()[&path]), "{}", case.name);
+    if (&reply, &stored) != (&expected, &model.stored()[&path]) {
+        return Err(format!(
+            "the reference gives {expected} {:?}\ngot {reply} {stored:?}",
+            model.stored()[&path]
+        ));
+    }
     let Some(stated) = &case.expected else { return Ok(()) };
     let stated = read(&folder.join(stated));
     if outline(stored.as_bytes()) == outline(&stated) {
