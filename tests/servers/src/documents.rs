@@ -99,6 +99,7 @@ impl Server {
                     session.command(b"SET CHOP false")?;
                 }
                 session.command(b"SET XINCLUDE false")?;
+                session.command(b"SET UPDINDEX true")?;
                 // Unlike CHECK, these lock one database only.
                 if session.command(format!("OPEN {top}").as_bytes()).is_err() {
                     session.command(format!("CREATE DB {top}").as_bytes())?;
@@ -108,7 +109,7 @@ impl Server {
                 session.command(b"CLOSE")?;
             }
             Kind::BasexRest => {
-                self.query(&format!("if (db:exists('{top}')) then () else db:create('{top}')"))?;
+                self.query(&format!("if (db:exists('{top}')) then () else db:create('{top}', (), (), map {{ 'updindex': true() }})"))?;
                 self.put(&format!("/{encoded}?xinclude=false"), xml)?;
                 self.query(&format!("db:optimize('{top}')"))?;
             }

@@ -22,16 +22,17 @@ declare function u:constructed($draft, $outer) {
 
 declare function u:built($draft) { u:constructed($draft, map {}) };
 
+declare function u:built-children($draft) { u:built($draft)/node() };
+
 declare function u:scope($element) { local:bindings($element) };
 
-declare function u:default-namespace($node) {
-  string($node/self::* ! namespace-uri-for-prefix('', .))
-};
-
-(: `rename` cannot change the default namespace. :)
+(: `rename` cannot change the default namespace, and BaseX 9 takes an `xml:` attribute that is
+   deleted and inserted again for a duplicate. :)
 declare function u:is-awkward($edit) {
   if ($edit?kind = 'name')
-  then $edit?content?prefix = '' and $edit?content?uri != u:default-namespace($edit?node)
+  then $edit?content?prefix = '' and $edit?content?uri != string(u:scope($edit?node)(''))
+  else if ($edit?kind = 'attributes')
+  then exists($edit?node/@xml:*) and starts-with(db:system()//version, '9.')
   else false()
 };
 

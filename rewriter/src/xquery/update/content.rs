@@ -15,7 +15,9 @@ impl Request<'_> {
 
     /// For a name that an attribute may get.
     pub(super) fn attribute_name(&mut self, name: &QName) -> String {
-        if self.emitter.dialect.is_exist() && name.to_string().starts_with("xmlns") {
+        let is_reserved =
+            [&name.prefix, &name.name.local].iter().any(|part| part.starts_with("xmlns"));
+        if is_reserved && self.emitter.dialect.is_exist() {
             return self.emitter.refuse("a new name that starts with `xmlns`");
         }
         name_draft(name)

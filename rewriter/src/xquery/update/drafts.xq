@@ -102,7 +102,6 @@ declare function u:nodes($drafts, $parent) {
     let $text := string-join($drafts)
     return if ($text = '') then () else text { $text }
   else
-    let $default := u:default-namespace($parent)
-    let $holder := u:element(u:name('', $default, 'holder'), map {}, $drafts)
-    return u:built($holder)/node()
+    let $scope := if ($parent instance of element()) then u:scope($parent) else map {}
+    return u:built-children(u:element(u:name('', string($scope('')), 'holder'), $scope, $drafts))
 };

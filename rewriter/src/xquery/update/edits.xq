@@ -24,7 +24,7 @@ declare function u:edited($index, $kind, $node, $otherwise) {
 declare function u:leaf($node, $value) {
   if ($node instance of attribute()) then u:attribute(u:name-of($node), $value)
   else if ($node instance of comment()) then u:comment($value)
-  else if ($node instance of processing-instruction()) then u:instruction(name($node), $value)
+  else if ($node instance of processing-instruction()) then u:instruction(local-name($node), $value)
   else $value
 };
 

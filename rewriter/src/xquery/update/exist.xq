@@ -11,25 +11,40 @@ declare function u:escaped($text) {
 
 declare function u:pair($name, $value) { concat(' ', $name, '="', u:escaped($value), '"') };
 
-declare function u:markup($draft, $outer) {
+declare function u:markup($draft, $outer, $masked) {
   if ($draft instance of xs:string) then u:escaped($draft)
   else if (map:contains($draft, 'comment')) then concat('<!--', $draft?comment, '-->')
   else if (map:contains($draft, 'target')) then concat('<?', $draft?target, ' ', $draft?data, '?>')
   else
     let $tag := u:tag($draft, $outer)
+    let $prefix := substring-before($tag?qualified, ':')
+    let $name := if ($masked and $prefix != '' and $prefix = $tag?declared) then 'mask' else $tag?qualified
     return string-join((
-      '<', $tag?qualified,
+      '<', $name,
       for $key in $tag?declared
       return u:pair(if ($key = '') then 'xmlns' else concat('xmlns:', $key), $tag?scope($key)),
       for $attribute in $tag?attributes return u:pair($attribute?qualified, $attribute?value),
       '>',
-      for $child in u:children($draft?below) return u:markup($child, $tag?scope),
-      '</', $tag?qualified, '>'
+      for $child in u:children($draft?below) return u:markup($child, $tag?scope, $masked),
+      '</', $name, '>'
     ))
 };
 
 (: By way of text, since constructors give no full control of namespace bindings. :)
-declare function u:built($draft) { parse-xml(u:markup($draft, map {}))/* };
+declare function u:built($draft) { parse-xml(u:markup($draft, map {}, false()))/* };
+
+(: An update drops the declaration of a new element's own prefix, and the element may then be
+   written out in another namespace. So it is stored under a mask, and renamed after its model. :)
+declare function u:built-children($draft) {
+  let $text := u:markup($draft, map {}, false())
+  let $nodes := parse-xml($text)/*/node()
+  return
+    if (contains(substring-after($text, '>'), ' xmlns:')) then
+      for-each-pair($nodes, parse-xml(u:markup($draft, map {}, true()))/*/node(), function($model, $masked) {
+        if ($model instance of element()) then map { 'model': $model, 'masked': $masked } else $model
+      })
+    else $nodes
+};
 
 (: The root element cannot be written anew, so a new attribute's prefix is not declared there. :)
 declare function u:scope($element) {
@@ -39,11 +54,6 @@ declare function u:scope($element) {
     return if ($name?prefix = '') then () else map { $name?prefix: $name?uri },
     local:bindings($element)
   ), map { 'duplicates': 'use-last' })
-};
-
-(: Where it is not plain to see, one that no new node has, so that each declares its own. :)
-declare function u:default-namespace($element) {
-  if (contains(name($element), ':')) then 'urn:x-xveil:unknown' else string(namespace-uri($element))
 };
 
 (: An update declares no prefix on a stored element. :)
@@ -59,41 +69,38 @@ declare function u:is-awkward($edit) {
     else false()
 };
 
-(: `update insert` refuses content that binds one of the parent's prefixes to another namespace. :)
-declare function u:clashes($content, $parent) {
-  let $prefixed :=
-    for $top in $content
-    for $element in (if ($top instance of element()) then ($top, $top/descendant::*) else ())
-    for $node in ($element, $element/@*)
-    return if (contains(name($node), ':')) then u:name-of($node) else ()
-  let $scope := if (exists($prefixed)) then u:scope($parent) else ()
-  return some $name in $prefixed satisfies $scope($name?prefix) != $name?uri
-};
-
 declare function u:insert-plainly($kind, $node, $content) {
   if ($kind = 'before') then update insert $content preceding $node
   else if ($kind = 'after') then update insert $content following $node
   else update insert $content into $node
 };
 
-(: `update replace` has no such check. :)
-declare function u:insert-by-replacing($kind, $node, $element) {
+declare function u:inserted($kind, $node) {
+  if ($kind = 'before') then head(reverse($node/preceding-sibling::*))
+  else if ($kind = 'after') then head($node/following-sibling::*)
+  else head(reverse(local:set($node/*)))
+};
+
+declare function u:unmask($element, $model) {
+  let $children := local:set($element/*)
+  let $unmasked := for-each-pair($children, $model/*, u:unmask#2)
+  return if (name($element) = name($model)) then () else update rename $element as node-name($model)
+};
+
+(: `update insert` refuses to bind one of the parent's prefixes anew; `update replace` does not. :)
+declare function u:insert-masked($kind, $node, $new) {
   u:insert-plainly($kind, $node, <place/>),
-  let $place :=
-    if ($kind = 'before') then head(reverse($node/preceding-sibling::*))
-    else if ($kind = 'after') then head($node/following-sibling::*)
-    else head(reverse($node/*))
-  return update replace $place with $element
+  update replace u:inserted($kind, $node) with $new?masked,
+  u:unmask(u:inserted($kind, $node), $new?model)
 };
 
 declare function u:insert($kind, $node, $content) {
   if (empty($content)) then ()
-  else if (u:clashes($content, if ($kind = 'last') then $node else $node/..)) then
+  else if (every $new in $content satisfies not($new instance of map(*)))
+  then u:insert-plainly($kind, $node, $content)
+  else
     for $new in (if ($kind = 'after') then reverse($content) else $content)
-    return
-      if ($new instance of element()) then u:insert-by-replacing($kind, $node, $new)
-      else u:insert-plainly($kind, $node, $new)
-  else u:insert-plainly($kind, $node, $content)
+    return if ($new instance of map(*)) then u:insert-masked($kind, $node, $new) else u:insert-plainly($kind, $node, $new)
 };
 
 (: Where it can, the node keeps its id, which would grow with every insertion at one place. :)
@@ -104,7 +111,7 @@ declare function u:replace($node, $content) {
   then update value $node with string($content)
   else if ($node instance of element() and head($content) instance of element())
   then (u:insert('after', $node, tail($content)), update replace $node with head($content))
-  else (u:insert('before', $node, $content), update delete $node)
+  else (u:insert('after', $node, $content), update delete $node)
 };
 
 declare function u:keep-and-change($kind, $node, $content) {
