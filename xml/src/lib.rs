@@ -9,6 +9,7 @@ mod error;
 mod name;
 mod reader;
 mod reference;
+mod request;
 mod scope;
 mod source;
 mod writer;

@@ -9,6 +9,7 @@ use xmlparser::{ElementEnd, StrSpan, Token, Tokenizer};
 use crate::dtd::{Dtd, collapse_spaces};
 use crate::error::from_tokenizer;
 use crate::reference::{Allowance, Reference, split_resolved};
+use crate::request::RequestLimits;
 use crate::scope::Scopes;
 use crate::{Limits, Name, QName, XmlError, is_ncname};
 
@@ -53,22 +54,23 @@ impl TagName<'_> {
 
 /// Gives the events of a decoded document, with entities expanded and defaults applied.
 pub fn read(text: &str, limits: &Limits, sink: impl FnMut(Event)) -> Result<(), XmlError> {
-    read_document(text, limits, true, sink)
+    read_document(text, limits, false, sink)
 }
 
 pub(crate) fn read_document(
     text: &str,
     limits: &Limits,
-    allow_doctype: bool,
+    is_request: bool,
     mut sink: impl FnMut(Event),
 ) -> Result<(), XmlError> {
     let mut allowance = Allowance::new(limits, text.len());
     let mut start = declaration_end(text)?;
     sink(Event::Layout(&text[..start]));
     let mut dtd = Dtd::default();
-    let mut state = State::default();
+    let request = is_request.then(|| RequestLimits::new(limits, text.len()));
+    let mut state = State { request, ..State::default() };
     if let Some(at) = doctype_start(text, start) {
-        if !allow_doctype {
+        if is_request {
             return Err(XmlError::at(text, at, "a request may not have a DOCTYPE"));
         }
         let (state, allowance) = (&mut state, &mut allowance);
@@ -115,6 +117,7 @@ struct State {
     scopes: Scopes,
     depth: usize,
     has_root: bool,
+    request: Option<RequestLimits>,
 }
 
 struct Reader<'a, F> {
@@ -180,7 +183,7 @@ impl<'a, F: FnMut(Event)> Reader<'a, F> {
                 }
                 Token::ElementEnd { end, .. } => {
                     let Some(span) = tag.take() else { continue };
-                    let outside = self.state.scopes.0.len();
+                    let outside = self.state.scopes.len();
                     self.start(&span[1..], &mut attributes)
                         .map_err(|message| XmlError::at(text, span.start(), message))?;
                     attributes.clear();
@@ -272,7 +275,7 @@ impl<'a, F: FnMut(Event)> Reader<'a, F> {
         }
         self.apply_declarations(name, raw)?;
         let scopes = &mut self.state.scopes;
-        let outside = scopes.0.len();
+        let outside = scopes.len();
         for attribute in raw.iter() {
             if let Some(prefix) = attribute.declares() {
                 scopes.declare(prefix, &attribute.value)?;
@@ -299,8 +302,12 @@ impl<'a, F: FnMut(Event)> Reader<'a, F> {
         }
         let (prefix, local) = name.split_once(':').unwrap_or(("", name));
         let name = TagName { prefix, namespace: resolve(prefix)?, local };
-        let declared = &scopes.0[outside..];
-        (self.sink)(Event::Start(Tag { name, declared, attributes: &attributes }));
+        let declared = scopes.after(outside);
+        let tag = Tag { name, declared, attributes: &attributes };
+        if let Some(request) = &mut self.state.request {
+            request.admit(&tag, scopes.len())?;
+        }
+        (self.sink)(Event::Start(tag));
         Ok(())
     }
 
@@ -333,7 +340,7 @@ impl<'a, F: FnMut(Event)> Reader<'a, F> {
     }
 
     fn end(&mut self, bindings_outside: usize) {
-        self.state.scopes.0.truncate(bindings_outside);
+        self.state.scopes.truncate(bindings_outside);
         self.state.depth -= 1;
         (self.sink)(Event::End);
     }

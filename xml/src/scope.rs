@@ -1,14 +1,52 @@
 //! The namespace bindings of the open elements.
 
+use std::collections::HashMap;
+
 use crate::XML_NAMESPACE;
+
+/// So many bindings are searched one by one; any further ones are indexed.
+const FEW: usize = 16;
 
 /// A stack of (prefix, namespace) pairs. An empty namespace undeclares the default one.
 #[derive(Debug, Default)]
-pub(crate) struct Scopes(pub(crate) Vec<(String, String)>);
+pub(crate) struct Scopes {
+    bindings: Vec<(String, String)>,
+    /// For each prefix, where it is bound after the first few.
+    later: HashMap<String, Vec<usize>>,
+}
 
 impl Scopes {
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.bindings.len()
+    }
+
+    pub(crate) fn after(&self, len: usize) -> &[(String, String)] {
+        &self.bindings[len..]
+    }
+
+    pub(crate) fn push(&mut self, prefix: &str, namespace: &str) {
+        if self.len() >= FEW {
+            self.later.entry(prefix.to_owned()).or_default().push(self.bindings.len());
+        }
+        self.bindings.push((prefix.to_owned(), namespace.to_owned()));
+    }
+
+    #[inline]
+    pub(crate) fn truncate(&mut self, len: usize) {
+        while self.len() > len
+            && let Some((prefix, _)) = self.bindings.pop()
+        {
+            if let Some(places) = self.later.get_mut(&prefix) {
+                places.pop();
+            }
+        }
+    }
+
     pub(crate) fn resolve(&self, prefix: &str) -> Option<&str> {
-        match self.0.iter().rfind(|(bound, _)| bound == prefix) {
+        let later = self.later.get(prefix).and_then(|places| self.bindings.get(*places.last()?));
+        let first = || self.bindings.iter().take(FEW).rfind(|(bound, _)| bound == prefix);
+        match later.or_else(first) {
             Some((_, namespace)) => Some(namespace),
             None if prefix.is_empty() => Some(""),
             None => (prefix == "xml").then_some(XML_NAMESPACE),
@@ -25,7 +63,7 @@ impl Scopes {
             return Err(format!("the prefix `{prefix}` is bound to an empty namespace"));
         }
         if self.resolve(prefix) != Some(namespace) {
-            self.0.push((prefix.to_owned(), namespace.to_owned()));
+            self.push(prefix, namespace);
         }
         Ok(())
     }

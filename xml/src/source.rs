@@ -39,7 +39,7 @@ impl Source {
 
 /// Parses a request body, which may have no DOCTYPE. An empty CDATA section is an empty text node.
 pub fn parse_request<'a>(text: &'a str, limits: &Limits) -> Result<Document<'a>, XmlError> {
-    read_document(text, limits, false, |_| {})?;
+    read_document(text, limits, true, |_| {})?;
     Ok(Document::parse(text)?)
 }
 

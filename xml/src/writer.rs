@@ -86,7 +86,7 @@ impl Writer {
             self.out.push('>');
         }
         self.names.truncate(names);
-        self.scopes.0.truncate(scopes);
+        self.scopes.truncate(scopes);
     }
 
     #[inline]
@@ -179,7 +179,7 @@ impl Writer {
     #[inline]
     fn start_tag(&mut self, prefix: &str, local: &str) {
         self.close_start_tag();
-        self.open.push((self.names.len(), self.scopes.0.len()));
+        self.open.push((self.names.len(), self.scopes.len()));
         push_name(&mut self.names, prefix, local);
         self.out.push('<');
         push_name(&mut self.out, prefix, local);
@@ -192,7 +192,7 @@ impl Writer {
         bindings.dedup_by_key(|(prefix, _)| *prefix);
         for (prefix, namespace) in bindings {
             if self.scopes.resolve(prefix) != Some(namespace) {
-                self.scopes.0.push((prefix.to_owned(), namespace.to_owned()));
+                self.scopes.push(prefix, namespace);
                 match prefix {
                     "" => self.write_attribute("", "xmlns", namespace),
                     _ => self.write_attribute("xmlns", prefix, namespace),

@@ -114,3 +114,35 @@ fn a_file_keeps_its_encoding_while_it_can() {
     let converted = String::from_utf8(save("<a><!--€--></a>")).unwrap();
     assert_eq!(converted, "<?xml version='1.0' encoding='UTF-8'?>\r\n<a><!--€--></a>");
 }
+
+#[test]
+fn a_request_has_limits_that_a_file_has_not() {
+    let many = |count, each: fn(usize) -> String| (0..count).map(each).collect::<String>();
+    let long = "n".repeat(100_000);
+    for (xml, cause) in [
+        (format!("<r{}/>", many(257, |n| format!(" a{n}=''"))), "over 256 attributes"),
+        (format!("<r{}/>", many(129, |n| format!(" xmlns:p{n}='u'"))), "over 128 namespace"),
+        (format!("<r xmlns='{long}'>{}</r>", "<a/>".repeat(200)), "namespaces are too long"),
+    ] {
+        let error = xveil_xml::parse_request(&xml, &Limits::default()).unwrap_err();
+        assert!(error.message.contains(cause), "{error}");
+        xveil_xml::read(&xml, &Limits::default(), |_| {}).unwrap();
+    }
+}
+
+#[test]
+fn a_prefix_is_found_among_many_and_after_it_was_shadowed() {
+    let many: String = (10..50).map(|n| format!(" xmlns:p{n}=\"u{n}\"")).collect();
+    let inner = "<p10:a xmlns:p10=\"x\" xmlns:p49=\"y\"><p49:a/></p10:a><p10:a/><p49:a/>";
+    let (xml, mut found) = (format!("<r{many}>{inner}</r>"), Vec::new());
+    let mut writer = xveil_xml::Writer::new();
+    xveil_xml::read(&xml, &Limits::default(), |event| {
+        writer.event(event);
+        if let xveil_xml::Event::Start(tag) = event {
+            found.push(tag.name.namespace.to_owned());
+        }
+    })
+    .unwrap();
+    assert_eq!(found, ["", "x", "y", "u10", "u49"]);
+    assert_eq!(writer.finish(), xml);
+}

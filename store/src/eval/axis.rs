@@ -9,7 +9,7 @@ use crate::budget::{Flow, GO};
 use crate::tree::{DOCUMENT, Id, Kind, NameId, Tree};
 
 /// So many nodes are walked before the name index is asked.
-const FIRST_WALK: Id = 16;
+pub(super) const FIRST_WALK: usize = 16;
 
 pub(super) fn is_reverse(axis: Axis) -> bool {
     matches!(axis, Axis::Ancestor | Axis::AncestorOrSelf | Axis::Preceding | Axis::PrecedingSibling)
@@ -32,21 +32,9 @@ pub(super) enum Members {
 }
 
 /// The part of ascending `ids` that lies in `range`.
-pub(super) fn within<'s>(ids: &'s [Id], range: &Range<Id>) -> &'s [Id] {
+fn within<'s>(ids: &'s [Id], range: &Range<Id>) -> &'s [Id] {
     let from = &ids[ids.partition_point(|&id| id < range.start)..];
     &from[..from.partition_point(|&id| id < range.end)]
-}
-
-#[inline]
-fn each(
-    mut ids: impl DoubleEndedIterator<Item = Id>,
-    backward: bool,
-    visit: &mut impl FnMut(Id) -> Flow,
-) -> Flow {
-    while let Some(id) = if backward { ids.next_back() } else { ids.next() } {
-        visit(id)?;
-    }
-    GO
 }
 
 impl Span {
@@ -84,7 +72,7 @@ impl Span {
     }
 
     #[inline]
-    pub fn has(&self, tree: &Tree, id: Id) -> bool {
+    fn has(&self, tree: &Tree, id: Id) -> bool {
         match self.members {
             Members::All => true,
             Members::ChildrenOf(parent) => tree.parent(id) == parent,
@@ -92,33 +80,51 @@ impl Span {
         }
     }
 
-    /// Visits at least the members with `name`, or on `trail`.
+    /// Visits the members among the next `most` nodes from one end, and takes those off the span.
     #[inline]
-    pub fn scan(
-        mut self,
+    pub fn walk(
+        &mut self,
         run: &Run,
         tree: &Tree,
-        (name, trail): (Option<NameId>, Option<&[Id]>),
-        backward: bool,
+        (backward, most): (bool, usize),
         mut visit: impl FnMut(Id) -> Flow,
     ) -> Flow {
-        let mut listed = trail.map(|trail| within(trail, &self.ids));
-        let (size, mut walked) = (self.ids.len(), 0);
-        while listed.is_none() && !self.ids.is_empty() {
+        for _ in 0..most {
+            if self.ids.is_empty() {
+                break;
+            }
             let id = self.take(tree, backward);
             run.meter.spend(1)?;
             if !matches!(self.members, Members::EndingBy(_)) || self.has(tree, id) {
                 visit(id)?;
             }
-            walked += 1;
-            if walked == FIRST_WALK {
-                listed = name.and_then(|name| self.named(run, tree, name, size));
+        }
+        GO
+    }
+
+    /// As [`Span::walk`], but skips the nodes that are not in ascending `list`. After this the span
+    /// cannot be walked any more.
+    #[inline]
+    pub fn follow(
+        &mut self,
+        list: &[Id],
+        (run, tree): (&Run, &Tree),
+        (backward, most): (bool, usize),
+        mut visit: impl FnMut(Id) -> Flow,
+    ) -> Flow {
+        let list = within(list, &self.ids);
+        let count = most.min(list.len());
+        let (front, back) = list.split_at(if backward { list.len() - count } else { count });
+        let (now, later) = if backward { (back, front) } else { (front, back) };
+        self.ids = later.first().zip(later.last()).map_or(0..0, |(&first, &last)| first..last + 1);
+        for at in 0..count {
+            let id = now[if backward { count - 1 - at } else { at }];
+            run.meter.spend(1)?;
+            if self.has(tree, id) {
+                visit(id)?;
             }
         }
-        each(listed.unwrap_or_default().iter().copied(), backward, &mut |id| {
-            run.meter.spend(1)?;
-            if self.has(tree, id) { visit(id) } else { GO }
-        })
+        GO
     }
 
     /// Takes the next id off one end.
@@ -134,10 +140,16 @@ impl Span {
         if backward { self.ids.end } else { start }
     }
 
-    /// The nodes of this name in the rest of a span of `size` ids, if that beats walking on.
-    fn named<'t>(&self, run: &Run, tree: &'t Tree, name: NameId, size: usize) -> Option<&'t [Id]> {
-        let steps_left = self.ids.len() * FIRST_WALK as usize / (size - self.ids.len());
-        if steps_left <= FIRST_WALK as usize {
+    /// The nodes of this name in what the first walk has left of `size` ids, if that beats walking on.
+    pub fn named<'t>(
+        &self,
+        run: &Run,
+        tree: &'t Tree,
+        name: NameId,
+        size: usize,
+    ) -> Option<&'t [Id]> {
+        let steps_left = self.ids.len() * FIRST_WALK / (size - self.ids.len());
+        if steps_left <= FIRST_WALK {
             return None;
         }
         let named = within(tree.named(name, run.vocabulary, run.meter)?, &self.ids);

@@ -6,30 +6,57 @@ use std::rc::Rc;
 
 use xveil_policy::RESTRICTED;
 
-use super::{Node, PerDocument, Run};
+use super::{Node, Run};
 use crate::tree::{DOCUMENT, Id, NameId, Tree, value_key};
 
-/// Gives the targets in a node's document, in any order, unless they are too many to be of use.
-pub(super) type Targets<'a> = Box<dyn Fn(&Run<'a>, Node) -> Option<Vec<Id>> + 'a>;
+/// So many targets are always worth following.
+const FEW_TARGETS: usize = 64;
+/// And so many more for each node that was walked without a trail. So a query that ends early
+/// never pays for a long trail, and one that goes on walks only a part of that trail's length.
+const TARGETS_PER_WALKED: usize = 8;
+
+/// Gives the targets in a node's document, in any order, unless there are more than so many.
+pub(super) type Targets<'a> = Box<dyn Fn(&Run<'a>, Node, usize) -> Option<Vec<Id>> + 'a>;
 /// The targets and their ancestors, in document order.
 pub(super) type Trail = Rc<[Id]>;
 
 pub(super) struct Guide<'a> {
     targets: Targets<'a>,
-    trail: PerDocument<Option<Trail>>,
+    search: RefCell<Search>,
+}
+
+#[derive(Default)]
+struct Search {
+    document: u32,
+    walked: usize,
+    /// The number of targets that was not enough last time.
+    tried: usize,
+    trail: Option<Trail>,
 }
 
 impl<'a> Guide<'a> {
     pub fn new(targets: Targets<'a>) -> Rc<Self> {
-        Rc::new(Self { targets, trail: PerDocument::new() })
+        Rc::new(Self { targets, search: RefCell::default() })
     }
 
-    fn trail(&self, run: &Run<'a>, node: Node) -> Option<Trail> {
-        self.trail.get(node, || {
-            let trail = with_ancestors(run.tree(node), (self.targets)(run, node)?);
-            let _ = run.meter.spend(2 * trail.len());
-            Some(trail.into())
-        })
+    fn trail(&self, run: &Run<'a>, node: Node, walked: usize) -> Option<Trail> {
+        let mut search = self.search.take();
+        if search.document != node.document {
+            search = Search { document: node.document, ..Search::default() };
+        }
+        search.walked += walked;
+        let most = FEW_TARGETS + TARGETS_PER_WALKED * search.walked;
+        if search.trail.is_none() && most > 2 * search.tried {
+            search.tried = most;
+            search.trail = (self.targets)(run, node, most).map(|targets| {
+                let trail = with_ancestors(run.tree(node), targets);
+                let _ = run.meter.spend(2 * trail.len());
+                trail.into()
+            });
+        }
+        let trail = search.trail.clone();
+        self.search.replace(search);
+        trail
     }
 }
 
@@ -47,8 +74,10 @@ impl<'a> Guides<'a> {
         self.0.is_empty()
     }
 
-    pub fn shortest_trail(&self, run: &Run<'a>, node: Node) -> Option<Trail> {
-        self.0.iter().filter_map(|guide| guide.trail(run, node)).min_by_key(|trail| trail.len())
+    /// `walked` is the number of nodes that the caller has just visited for want of a trail.
+    pub fn shortest_trail(&self, run: &Run<'a>, node: Node, walked: usize) -> Option<Trail> {
+        let trails = self.0.iter().filter_map(|guide| guide.trail(run, node, walked));
+        trails.min_by_key(|trail| trail.len())
     }
 }
 
@@ -89,6 +118,8 @@ impl Run<'_> {
         most: usize,
     ) -> Option<Vec<Id>> {
         let (tree, mut found) = (self.tree(node), Vec::new());
+        // With more matches than this, a scan is about as fast.
+        let most = most.min(16 + tree.len() as usize / 128);
         for index in names.iter().filter_map(|&name| tree.valued(name, self.vocabulary, self.meter))
         {
             for ids in keys.iter().map(|&key| index.simple(key)).chain([index.complex()]) {
@@ -120,13 +151,10 @@ impl Default for Steering<'_> {
     fn default() -> Self {
         let aim = Rc::<RefCell<Aim>>::default();
         let current = Rc::clone(&aim);
-        let guide = Guide::new(Box::new(move |run, node| match &*current.borrow() {
+        let guide = Guide::new(Box::new(move |run, node, most| match &*current.borrow() {
             Aim::Anywhere => None,
             Aim::Node(target) => Some(vec![target.id]),
-            // With more matches than this, a plain scan soon meets one.
-            Aim::Values(names, keys) => {
-                run.look_up(node, names, keys, 16 + run.tree(node).len().isqrt() as usize / 4)
-            }
+            Aim::Values(names, keys) => run.look_up(node, names, keys, most),
         }));
         Self { aim, guide }
     }
@@ -152,6 +180,6 @@ impl<'a> Steering<'a> {
 
     fn steer(&self, aim: Aim) {
         self.aim.replace(aim);
-        self.guide.trail.forget();
+        self.guide.search.take();
     }
 }

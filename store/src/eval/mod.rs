@@ -21,7 +21,7 @@ mod verdict;
 mod view;
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -35,7 +35,7 @@ use crate::StoreError;
 use crate::budget::{Flow, GO, Meter, STOP};
 use crate::document::Document;
 use crate::snapshot::Snapshot;
-use crate::tree::{DOCUMENT, Id, Kind, Tree, Vocabulary};
+use crate::tree::{DOCUMENT, Id, Kind, Looks, Tree, Vocabulary};
 
 /// Ordered as the documents are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -95,6 +95,7 @@ pub(crate) struct Run<'a> {
     shown: Check<'a>,
     readable: Check<'a>,
     root: Check<'a>,
+    looks: OnceCell<Arc<Looks>>,
     decisions: Decisions<'a>,
     string_sets: StringSets<'a>,
 }
@@ -115,6 +116,7 @@ impl<'a> Run<'a> {
             shown: Check::new(&Guard::Shown),
             readable: Check::new(&Guard::Readable),
             root: Check::new(&setting.view().root),
+            looks: OnceCell::new(),
             decisions: Decisions::default(),
             string_sets: StringSets::default(),
         }
@@ -209,9 +211,5 @@ impl<T: Clone> PerDocument<T> {
         let value = compute();
         self.0.replace(Some((node.document, value.clone())));
         value
-    }
-
-    fn forget(&self) {
-        self.0.take();
     }
 }

@@ -59,7 +59,7 @@ impl<'a> Run<'a> {
     ) -> NodeSet<'a> {
         let mut guides = Guides::default();
         if is_downward(step.axis) {
-            guides = step.guides();
+            guides = step.guides.clone();
             if guides.is_empty() && before.last().is_some_and(takes_any_descendant) {
                 guides = self.name_targets(last).map(Guide::new).into();
             }

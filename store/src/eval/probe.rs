@@ -8,15 +8,10 @@ use xveil_rewriter::plan::{
     Strings,
 };
 
+use super::Run;
 use super::guide::{Targets, string_key};
 use super::uses::{Expression, Uses};
-use super::{Node, Run};
 use crate::tree::{Kind, NameId, number_key};
-
-/// With more matches than this, a scan is about as fast, and can stop early.
-fn most_targets(run: &Run, node: Node) -> usize {
-    16 + run.tree(node).len() as usize / 128
-}
 
 pub(super) fn is_downward(axis: Axis) -> bool {
     use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
@@ -74,18 +69,20 @@ fn fewest<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Target
     if parts.len() <= 1 {
         return parts.pop();
     }
-    Some(Box::new(move |run, node| {
-        parts.iter().filter_map(|part| part(run, node)).min_by_key(Vec::len)
+    Some(Box::new(move |run, node, most| {
+        parts.iter().fold(None, |best: Option<Vec<_>>, part| {
+            part(run, node, best.as_ref().map_or(most, Vec::len)).or(best)
+        })
     }))
 }
 
 /// For conditions of which one must hold.
 fn together<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Targets<'a>> {
     let parts: Vec<_> = parts.collect::<Option<_>>()?;
-    Some(Box::new(move |run, node| {
+    Some(Box::new(move |run, node, most| {
         parts.iter().try_fold(Vec::new(), |mut all, part| {
-            all.extend(part(run, node)?);
-            (all.len() <= most_targets(run, node)).then_some(all)
+            all.extend(part(run, node, most.checked_sub(all.len())?)?);
+            Some(all)
         })
     }))
 }
@@ -118,9 +115,9 @@ impl<'a> Run<'a> {
     /// The nodes of a step's name, if they are few.
     pub(super) fn name_targets(&self, step: &Step) -> Option<Targets<'a>> {
         let name = self.tested_name(&step.test)??;
-        Some(Box::new(move |run, node| {
+        Some(Box::new(move |run, node, most| {
             let ids = run.tree(node).named(name, run.vocabulary, run.meter)?;
-            (ids.len() <= 8 * most_targets(run, node)).then(|| ids.to_vec())
+            (ids.len() <= most.min(run.tree(node).len() as usize / 16)).then(|| ids.to_vec())
         }))
     }
 
@@ -155,8 +152,8 @@ impl<'a> Run<'a> {
                     if right.uses().is_fixed() { (left, right) } else { (right, left) };
                 let name = self.holder(values, context).filter(|_| keys.uses().is_fixed())?;
                 let keys = self.string_set(keys);
-                Some(Box::new(move |run, node| {
-                    let (most, keys) = (most_targets(run, node), keys(run, &node.into()));
+                Some(Box::new(move |run, node, most| {
+                    let keys = keys(run, &node.into());
                     let keys = keys.iter().take(most + 1).map(string_key);
                     let keys =
                         keys.collect::<Option<Vec<_>>>().filter(|keys| keys.len() <= most)?;
@@ -166,9 +163,9 @@ impl<'a> Run<'a> {
             Bool::CompareNumbers(Comparison::Equal, left, right) => match (&**left, &**right) {
                 (Numbers::Each(values), Numbers::One(key)) if key.uses() == Uses::NOTHING => {
                     let (name, key) = (self.holder(values, context)?, self.number(key));
-                    Some(Box::new(move |run, node| {
+                    Some(Box::new(move |run, node, most| {
                         let keys = [number_key(key(run, &node.into()))];
-                        run.look_up(node, name.as_slice(), &keys, most_targets(run, node))
+                        run.look_up(node, name.as_slice(), &keys, most)
                     }))
                 }
                 _ => None,

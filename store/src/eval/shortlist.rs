@@ -141,7 +141,7 @@ impl<'a> Step<'a> {
             _ => Members::ChildrenOf(group.id),
         };
         let (span, mut ids) = (Span { ids: tree.content(group.id), members }, Vec::new());
-        let _ = self.along(run, group, span, None, false, &mut |node| {
+        let _ = self.along(run, group, span, &self.own_guides, false, &mut |node| {
             ids.push(node.id);
             run.meter.keep(size_of::<Id>())
         });

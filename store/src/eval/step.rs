@@ -2,7 +2,7 @@
 
 use xveil_rewriter::plan::{self, Axis, Guard, NameTest, NodeTest};
 
-use super::axis::{Span, is_reverse};
+use super::axis::{FIRST_WALK, Span, is_reverse};
 use super::guide::{Guide, Guides};
 use super::position::{Sequence, Stage, select};
 use super::probe::{is_plain_comparison, leading_tests};
@@ -35,9 +35,10 @@ pub(super) struct Step<'a> {
     plain_filters: usize,
     pub stages: Vec<Stage<'a>>,
     /// Lead to all nodes that pass the filters.
-    own_guides: Guides<'a>,
-    /// Lead to the nodes that matter to the rest of the path.
-    later_guides: Guides<'a>,
+    pub own_guides: Guides<'a>,
+    /// Those, and the ones that lead to the nodes that matter to the rest of the path.
+    pub guides: Guides<'a>,
+    has_later_guides: bool,
     pub shortlists: Shortlists,
 }
 
@@ -54,6 +55,7 @@ impl<'a> Step<'a> {
         };
         let tests = || leading_tests(&step.predicates);
         let filters: Vec<_> = tests().map(|test| run.boolean(test)).collect();
+        let own_guides = Guides::from(run.step_targets(step).map(Guide::new));
         Self {
             axis: step.axis,
             test,
@@ -61,15 +63,11 @@ impl<'a> Step<'a> {
             plain_filters: tests().take_while(|test| is_plain_comparison(test)).count(),
             stages: run.stages(&step.predicates[filters.len()..]),
             filters,
-            own_guides: run.step_targets(step).map(Guide::new).into(),
-            later_guides,
+            has_later_guides: !later_guides.is_empty(),
+            guides: later_guides.and(&own_guides),
+            own_guides,
             shortlists: Shortlists::default(),
         }
-    }
-
-    /// For the steps before this one, if it leads down.
-    pub fn guides(&self) -> Guides<'a> {
-        self.own_guides.clone().and(&self.later_guides)
     }
 
     pub fn name(&self) -> Option<NameId> {
@@ -137,12 +135,12 @@ impl<'a> Step<'a> {
     #[inline]
     pub fn filtered(&self, run: &Run<'a>, context: Node, backward: bool, sink: Sink) -> Flow {
         let tree = run.tree(context);
-        let Some(span) = Span::of(tree, self.axis, context) else {
+        let Some(mut span) = Span::of(tree, self.axis, context) else {
             return self.spanless(run, context, backward, sink);
         };
         if span.ids.len() <= SMALL_SPAN {
             let visit = |id| self.offer(run, tree, context.at(id), sink);
-            return span.scan(run, tree, (None, None), backward, visit);
+            return span.walk(run, tree, (backward, SMALL_SPAN), visit);
         }
         self.in_large_span(run, context, span, backward, sink)
     }
@@ -156,35 +154,45 @@ impl<'a> Step<'a> {
         backward: bool,
         sink: Sink,
     ) -> Flow {
-        let later = self.stages.is_empty().then(|| self.later_guides.shortest_trail(run, context));
-        match later.flatten() {
-            Some(later) => self.along(run, context, span, Some(&later), backward, sink),
-            None => match self.shortlist(run, context) {
-                Some(list) => list.each(run, backward, sink),
-                None => self.counting_waste(run, context, || {
-                    self.along(run, context, span, None, backward, sink)
-                }),
-            },
+        // Positions count all nodes, whether they matter later or not.
+        if self.stages.is_empty() && self.has_later_guides {
+            return self.along(run, context, span, &self.guides, backward, sink);
+        }
+        match self.shortlist(run, context) {
+            Some(list) => list.each(run, backward, sink),
+            None => self.counting_waste(run, context, || {
+                self.along(run, context, span, &self.own_guides, backward, sink)
+            }),
         }
     }
 
-    /// The nodes of `span` that pass the filters, but perhaps for those that are not on `trail`.
+    /// The nodes of `span` that pass the filters, but perhaps for those that are off a trail.
+    /// It starts with a plain walk, and asks the indexes for more the longer that lasts.
     pub fn along(
         &self,
         run: &Run<'a>,
         context: Node,
-        span: Span,
-        trail: Option<&[u32]>,
+        mut span: Span,
+        guides: &Guides<'a>,
         backward: bool,
         sink: Sink,
     ) -> Flow {
-        if matches!(self.test, Test::Nothing) {
-            return GO;
+        let (tree, size) = (run.tree(context), span.ids.len());
+        let mut visit = |id| self.offer(run, tree, context.at(id), sink);
+        let (mut walked, mut named) = (0, None);
+        while !span.ids.is_empty() && !matches!(self.test, Test::Nothing) {
+            if let Some(trail) = guides.shortest_trail(run, context, walked) {
+                return span.follow(&trail, (run, tree), (backward, usize::MAX), visit);
+            } else if walked == FIRST_WALK {
+                named = self.name().and_then(|name| span.named(run, tree, name, size));
+            }
+            walked = FIRST_WALK.max(2 * walked);
+            match named {
+                Some(named) => span.follow(named, (run, tree), (backward, walked), &mut visit)?,
+                None => span.walk(run, tree, (backward, walked), &mut visit)?,
+            }
         }
-        let (tree, own) = (run.tree(context), self.own_guides.shortest_trail(run, context));
-        let trail = trail.into_iter().chain(own.as_deref()).min_by_key(|trail| trail.len());
-        let visit = |id| self.offer(run, tree, context.at(id), sink);
-        span.scan(run, tree, (self.name(), trail), backward, visit)
+        GO
     }
 
     #[inline(never)]
@@ -242,14 +250,14 @@ impl<'a> Step<'a> {
     /// Positions count all nodes, so a later guide can only tell that none of them matters.
     fn misses_trail(&self, run: &Run<'a>, context: Node) -> bool {
         let tree = run.tree(context);
-        if self.later_guides.is_empty() {
+        if !self.has_later_guides {
             return false;
         }
         let span = Span::of(tree, self.axis, context).filter(|span| span.ids.len() > SMALL_SPAN);
-        span.is_some_and(|span| {
-            self.later_guides.shortest_trail(run, context).is_some_and(|trail| {
+        span.is_some_and(|mut span| {
+            self.guides.shortest_trail(run, context, 1).is_some_and(|trail| {
                 let visit = |id| stop_if(self.passes_test(run, tree, context.at(id)));
-                span.scan(run, tree, (None, Some(&trail)), false, visit) != STOP
+                span.follow(&trail, (run, tree), (false, usize::MAX), visit) != STOP
             })
         })
     }

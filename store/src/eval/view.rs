@@ -6,12 +6,16 @@ use xveil_policy::RESTRICTED;
 use xveil_rewriter::plan::Reading;
 use xveil_xml::XML_NAMESPACE;
 
+use super::verdict::Verdict;
 use super::{Check, Node, Run, Sink, Text};
 use crate::budget::{Flow, GO};
-use crate::tree::{Binding, Id, Kind, Label, Look, Output, Walker};
+use crate::tree::{Binding, Id, Kind, Label, Look, Looks, Output, Walker};
 
 /// Marks a namespace node that is numbered among the bindings of an element that is not readable.
 const OF_RESTRICTED: u32 = 1 << 31;
+
+/// Room for this many bytes spares most joined values a second allocation.
+const SHORT_TEXT: usize = 128;
 
 /// A compiled [`Reading`].
 pub(super) enum Reader<'a> {
@@ -53,22 +57,44 @@ fn mask(kind: Kind) -> &'static str {
 }
 
 impl<'a> Run<'a> {
-    /// For a node whose parent is in the view.
+    /// For a stored node whose parent is in the view.
     #[inline]
     pub fn shows(&self, node: Node) -> bool {
-        self.shown.passes(self, node)
+        match self.looks().get(self.tree(node).class(node.id)) {
+            Some(look) => look != Look::Hidden,
+            None => self.shown.passes(self, node),
+        }
     }
 
     #[inline]
-    fn look(&self, node: Node) -> Look {
-        let class = self.tree(node).class(node.id);
-        if !self.shown.verdict(self, class).holds(self, node) {
-            Look::Hidden
-        } else if self.readable.verdict(self, class).holds(self, node) {
-            Look::Readable
-        } else {
-            Look::Restricted
+    fn looks(&self) -> &Looks {
+        self.looks.get_or_init(|| self.vocabulary.looks(self.setting.view()))
+    }
+
+    /// Tells the look of any node in the document of `any`.
+    #[inline]
+    fn look_in(&self, any: Node) -> impl Fn(Id) -> Look {
+        let (tree, looks) = (self.tree(any), self.looks());
+        move |id| looks.get(tree.class(id)).unwrap_or_else(|| self.judge(any.at(id)))
+    }
+
+    fn judge(&self, node: Node) -> Look {
+        let (class, mut is_by_names) = (self.tree(node).class(node.id), true);
+        let mut passes = |check: &Check<'a>| {
+            let verdict = check.verdict(self, class);
+            is_by_names &= matches!(verdict, Verdict::Known(_));
+            verdict.holds(self, node)
+        };
+        let look = match passes(&self.shown) {
+            false => Look::Hidden,
+            true if passes(&self.readable) => Look::Readable,
+            true => Look::Restricted,
+        };
+        // Verdicts are wrong once the budget is spent, and other requests will rely on this one.
+        if is_by_names && self.meter.spend(1).is_continue() {
+            self.looks().set(class, look);
         }
+        look
     }
 
     pub(super) fn shows_indentation(&self, node: Node) -> bool {
@@ -104,7 +130,7 @@ impl<'a> Run<'a> {
     fn view_value(&self, node: Node) -> Text<'a> {
         let (tree, kind) = (self.tree(node), self.kind(node));
         if kind.is_parent() {
-            return self.text_below(node, |id| self.look(node.at(id)));
+            return self.text_below(node, self.look_in(node));
         }
         let mut value = Text::default();
         for piece in self.pieces(node) {
@@ -141,8 +167,12 @@ impl<'a> Run<'a> {
             *whole = part;
             return GO;
         }
-        let copied = if let Cow::Borrowed(first) = whole { first.len() } else { 0 };
-        self.meter.hold(copied + part.len())?;
+        if let Cow::Borrowed(first) = *whole {
+            self.meter.hold(first.len())?;
+            *whole =
+                (String::with_capacity(SHORT_TEXT.max(first.len() + part.len())) + first).into();
+        }
+        self.meter.hold(part.len())?;
         whole.to_mut().push_str(&part);
         GO
     }
@@ -163,7 +193,7 @@ impl<'a> Run<'a> {
     pub fn view_label(&self, node: Node, reading: &Reading) -> Label<'a> {
         let is_masked = matches!(self.kind(node), Kind::Element | Kind::Instruction)
             && *reading != Reading::Source
-            && !self.readable.passes(self, node);
+            && self.look_in(node)(node.id) != Look::Readable;
         if is_masked { Label::plain(RESTRICTED) } else { self.label(node) }
     }
 
@@ -182,7 +212,7 @@ impl<'a> Run<'a> {
         if *reading == Reading::Source {
             self.walker(node, |_| Look::Readable).write(node.id, out, after_node)
         } else {
-            self.walker(node, |id| self.look(node.at(id))).write(node.id, out, after_node)
+            self.walker(node, self.look_in(node)).write(node.id, out, after_node)
         }
     }
 
@@ -207,7 +237,7 @@ impl<'a> Run<'a> {
     }
 
     fn bindings(&self, element: Node, is_restricted: bool) -> Vec<Binding<'a>> {
-        let look = |id| if is_restricted { self.look(element.at(id)) } else { Look::Readable };
+        let look = |id| if is_restricted { self.look_in(element)(id) } else { Look::Readable };
         let mut bindings = self.walker(element, look).bindings(element.id);
         let _ = self.meter.spend(16 * (1 + bindings.len()));
         let place = bindings.partition_point(|&(prefix, _)| prefix < "xml");

@@ -3,6 +3,7 @@
 mod builder;
 mod index;
 mod interner;
+mod looks;
 mod moves;
 mod vocabulary;
 mod walk;
@@ -13,6 +14,7 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use builder::{Builder, Excess};
 use index::NameIndex;
 pub(crate) use index::{number_key, value_key};
+pub(crate) use looks::Looks;
 pub(crate) use moves::Moves;
 pub(crate) use vocabulary::{Binding, Class, DOCUMENT_CLASS, Label, NameId, Vocabulary};
 pub(crate) use walk::{Look, Output, Walker};

@@ -5,10 +5,12 @@
 
 use std::sync::Arc;
 
+use xveil_rewriter::plan::View;
 use xveil_xml::{Name, QName};
 
 use super::Kind;
 use super::interner::{Interner, Symbols};
+use super::looks::{KnownLooks, Looks};
 
 pub(crate) type Class = u32;
 /// A kind and an expanded name.
@@ -73,6 +75,7 @@ pub(crate) struct Vocabulary {
     has_bindings: Vec<bool>,
     /// By name: whether a node of that name can lie inside another.
     nests: Vec<bool>,
+    looks: KnownLooks,
 }
 
 impl Vocabulary {
@@ -193,6 +196,10 @@ impl Vocabulary {
     pub fn in_scope(&self, class: Class) -> Vec<Binding<'_>> {
         let declaring = self.lineage(class).take_while(|&class| self.has_bindings(class));
         effective(declaring.flat_map(|class| self.declared(class)).collect())
+    }
+
+    pub fn looks(&self, view: &Arc<View>) -> Arc<Looks> {
+        self.looks.of(view, self.class_count())
     }
 
     pub fn bytes(&self) -> usize {

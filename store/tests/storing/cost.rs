@@ -18,14 +18,17 @@ const RULES: [&str; 5] = [
 
 static STORE: LazyLock<Store> = LazyLock::new(|| single(&patients(RECORDS)));
 
-/// With the rules and without, once the indexes are built.
-fn assert_within(work: usize, xpath: &str, page: Page, expected: [&str; 2]) {
-    for (rewriter, expected) in [Rewriter::unrestricted(), rewriter(&RULES)].iter().zip(expected) {
-        let plan = plan(rewriter, DOCUMENT, xpath);
-        STORE.query(&plan, page, Budget::default()).unwrap();
-        let answer = STORE.query(&plan, page, Budget { work: work as u64, ..Budget::default() });
-        assert_eq!(answer.map(text).as_deref(), Ok(expected), "{xpath}");
-    }
+/// Once the indexes are built.
+fn assert_steps(rewriter: &Rewriter, work: usize, xpath: &str, page: Page, expected: &str) {
+    let plan = plan(rewriter, DOCUMENT, xpath);
+    STORE.query(&plan, page, Budget::default()).unwrap();
+    let answer = STORE.query(&plan, page, Budget { work: work as u64, ..Budget::default() });
+    assert_eq!(answer.map(text).as_deref(), Ok(expected), "{xpath}");
+}
+
+fn assert_within(work: usize, xpath: &str, page: Page, [bare, guarded]: [&str; 2]) {
+    assert_steps(&Rewriter::unrestricted(), work, xpath, page, bare);
+    assert_steps(&rewriter(&RULES), work, xpath, page, guarded);
 }
 
 #[test]
@@ -54,6 +57,25 @@ fn evaluation_stops_at_a_page_a_position_or_a_first_match() {
     assert_within(RECORDS, "//age/text() | //@id", page, ["0,p1"; 2]);
     assert_within(RECORDS, "boolean(//patient[age > 3])", Page::ALL, ["true"; 2]);
     assert_within(RECORDS, "string(//patient[age > 3]/name)", Page::ALL, ["Name 4"; 2]);
+}
+
+#[test]
+fn a_common_value_is_looked_up_only_by_a_query_that_goes_far() {
+    let common = "/patients/patient[diagnosis = 'code 3']";
+    assert_steps(
+        &Rewriter::unrestricted(),
+        400,
+        &format!("string({common}[2]/@id)"),
+        Page::ALL,
+        "p16",
+    );
+    assert_steps(
+        &Rewriter::unrestricted(),
+        3 * RECORDS,
+        &format!("count({common})"),
+        Page::ALL,
+        "231",
+    );
 }
 
 #[test]

@@ -56,6 +56,19 @@ fn every_budget_gives_the_whole_answer_or_none() {
 }
 
 #[test]
+fn a_request_that_runs_out_leaves_nothing_wrong_for_the_next() {
+    let rewriter =
+        rewriter(&["deny read node //b", "accept position node //b", "deny read node //c"]);
+    let plan = plan(&rewriter, DOCUMENT, "/");
+    for work in 0..400 {
+        let store = single("<r><a k='1'>1</a><b>2</b><c>3</c></r>");
+        let _ = store.query(&plan, Page::ALL, Budget { work, ..Budget::default() });
+        let next = store.query(&plan, Page::ALL, Budget::default()).map(text);
+        assert_eq!(next.unwrap(), "<r><a k=\"1\">1</a><RESTRICTED>2</RESTRICTED></r>");
+    }
+}
+
+#[test]
 fn the_result_limit_is_measured_on_the_view() {
     let store = single(&format!("<r><a>12345</a><secret>{}</secret></r>", "x".repeat(100_000)));
     let rewriter = rewriter(&["deny read node //secret"]);
