@@ -73,7 +73,10 @@ impl<'a> Run<'a> {
             })?;
             writer.take()
         } else {
-            self.value(node, reading).into_owned()
+            let value = self.value(node, reading);
+            self.limit_result(bytes_before + value.len())?;
+            self.meter.scan(value.len())?;
+            value.into_owned()
         };
         let label = self.view_label(node, reading);
         let document = &self.documents[node.document as usize];

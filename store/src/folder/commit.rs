@@ -183,9 +183,11 @@ pub(super) fn decided(root: &Path) -> io::Result<Option<Vec<(Replacement, bool)>
         let (number, old, path) =
             journal_entry(line).ok_or_else(|| io::Error::other(format!("{JOURNAL} is damaged")))?;
         let file = Replacement::new(root, path.as_str(), number);
+        // In this order, since a process that has the folder open may be renaming it just now.
+        let differs = stamp(&file.target).is_none_or(|now| now.lasting() != old);
         // Not through a symbolic link.
         let waits = file.temporary.canonicalize().is_ok_and(|real| real == file.temporary);
-        if waits && stamp(&file.target).is_none_or(|now| now.lasting() != old) {
+        if waits && differs {
             return Err(io::Error::other(format!(
                 "{path} was edited after an update of it was interrupted; move {} over it to \
                  take the update, or delete that file to keep the edit",

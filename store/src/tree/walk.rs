@@ -9,6 +9,9 @@ use super::vocabulary::effective;
 use super::{Binding, DOCUMENT, Id, Kind, Label, Tree, Vocabulary};
 use crate::budget::{Flow, GO};
 
+/// Longer text is given in parts, so that it streams.
+const TEXT_BYTES: usize = 16 << 10;
+
 /// What a view makes of a node whose parent is in it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Look {
@@ -97,6 +100,15 @@ impl<'a, L: Fn(Id) -> Look> Walker<'a, L> {
                     let parent = open.last().map(|&(_, readable)| readable).or(in_readable);
                     self.start(id, readable, parent, out);
                     open.push((tree.end(id), readable));
+                } else if readable && tree.kind(id).is_text() {
+                    let mut text = tree.value(id);
+                    while text.len() > TEXT_BYTES {
+                        let (part, rest) = text.split_at(text.floor_char_boundary(TEXT_BYTES));
+                        out.text(part);
+                        after_node(out)?;
+                        text = rest;
+                    }
+                    out.text(text);
                 } else {
                     self.leaf(id, readable, out);
                 }

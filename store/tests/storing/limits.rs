@@ -161,7 +161,7 @@ fn an_update_cannot_make_a_document_too_deep_to_load() {
 
 #[test]
 fn a_view_streams_in_small_chunks_from_one_snapshot() {
-    let xml = patients(3000);
+    let xml = patients(3000).replace("Name 7<", &format!("{}<", "€".repeat(100_000)));
     let (store, mut chunks) = (single(&xml), Vec::new());
     let plan = plan(&Rewriter::unrestricted(), DOCUMENT, "/");
     let budget = Budget { result_bytes: 0, ..Budget::default() };
@@ -171,7 +171,7 @@ fn a_view_streams_in_small_chunks_from_one_snapshot() {
         true
     });
     assert_eq!(streamed, Ok(()));
-    assert!(chunks.len() > 3 && chunks.iter().all(|chunk| chunk.len() < 65 << 10));
+    assert!(chunks.len() > 3 && chunks.iter().all(|chunk| chunk.len() <= 80 << 10));
     assert!(chunks.concat() == xml);
     assert_eq!(store.reader().stream(&plan, budget, |_| false), Err(StoreError::Cancelled));
 }
