@@ -39,8 +39,8 @@ fn runs_beside_the_proxy_and_on_a_part() {
 
 #[test]
 fn having_nothing_to_compare_is_no_success() {
-    verify(&Setup::hospital(), &["--path", "nowhere"]).says(2, &["cannot read /nowhere"]);
-    verify(&Setup::new(""), &[]).says(2, &[]);
+    verify(&Setup::hospital(), &["--path", "nowhere"]).says(2, &["no document at /nowhere"]);
+    verify(&Setup::new(""), &[]).says(2, &["no document at /"]);
     verify(&Setup::new("").document("a.xml", "<a/>"), &[]).says(2, &["nothing was compared"]);
 }
 

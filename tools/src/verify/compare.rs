@@ -157,12 +157,13 @@ fn lines(answer: Answer) -> Vec<String> {
 
 fn mismatch(expected: &[String], actual: &[String]) -> Option<Mismatch> {
     let longest = expected.len().max(actual.len());
+    let both_have_nodes = expected.len().min(actual.len()) > 1;
     let at = (0..longest).find(|&at| expected.get(at) != actual.get(at))?;
     let [expected, actual] =
         [expected, actual].map(|lines| lines.get(at).map_or("", String::as_str));
     let common = expected.chars().zip(actual.chars()).take_while(|(a, b)| a == b).count();
     Some(Mismatch {
-        position: (at + 1 < longest).then_some(at + 1),
+        position: (both_have_nodes && at + 1 < longest).then_some(at + 1),
         expected: around(expected, common),
         actual: around(actual, common),
     })

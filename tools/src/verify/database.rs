@@ -19,7 +19,6 @@ pub struct Database {
     limits: xveil_xml::Limits,
 }
 
-#[derive(PartialEq)]
 pub enum Content {
     Document(Vec<u8>),
     Collection(Vec<String>),
@@ -52,26 +51,31 @@ impl Database {
     }
 
     /// What is stored at a path, whatever the policy says.
-    fn stored(&self, path: &DocumentPath) -> Result<Content> {
-        let plan =
-            Rewriter::unrestricted().documents(&Identity::default(), path).into_diagnostic()?;
-        self.fetch(plan).map_err(|error| miette!("cannot read /{path}: {}", explained(&error)))
+    fn stored(&self, path: &DocumentPath) -> Result<Option<Content>> {
+        let plan = Rewriter::unrestricted().documents(&Identity::default(), path);
+        match self.fetch(plan.into_diagnostic()?) {
+            Ok(content) => Ok(Some(content)),
+            Err(BackendError::NotFound) => Ok(None),
+            Err(error) => bail!("cannot read /{path}: {}", explained(&error)),
+        }
     }
 
     /// The documents at or below a path.
     pub fn list(&self, path: &DocumentPath) -> Result<Vec<DocumentPath>> {
         match self.stored(path)? {
-            Content::Document(_) => Ok(vec![path.clone()]),
-            Content::Collection(paths) => {
+            None => Ok(Vec::new()),
+            Some(Content::Document(_)) => Ok(vec![path.clone()]),
+            Some(Content::Collection(paths)) => {
                 paths.iter().map(|path| DocumentPath::parse(path).into_diagnostic()).collect()
             }
         }
     }
 
-    pub fn source(&self, path: &DocumentPath) -> Result<Sample> {
-        let Content::Document(bytes) = self.stored(path)? else { bail!("/{path} is no document") };
-        Sample::within(path, &bytes, &self.limits)
-            .map_err(|error| miette!("cannot read /{path}: {error}"))
+    /// `None` if the document has gone since it was listed.
+    pub fn source(&self, path: &DocumentPath) -> Result<Option<Sample>> {
+        let Some(Content::Document(bytes)) = self.stored(path)? else { return Ok(None) };
+        let sample = Sample::within(path, &bytes, &self.limits);
+        sample.map(Some).map_err(|error| miette!("cannot read /{path}: {error}"))
     }
 }
 

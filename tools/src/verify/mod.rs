@@ -93,12 +93,15 @@ impl Verify {
         let backend = database.product()?;
         let top = DocumentPath::parse(&self.path).into_diagnostic()?;
         let stored = database.list(&top)?;
+        if stored.is_empty() {
+            bail!("the backend has no document at /{top}");
+        }
         let chosen = BTreeSet::from_iter(
             random.choose_multiple(&stored, self.documents.get().min(stored.len())),
         );
         let mut progress = Progress::new("reading", chosen.len());
         let samples = chosen.iter().inspect(|_| progress.step()).map(|path| database.source(path));
-        let samples = samples.collect::<Result<Vec<_>>>()?;
+        let samples = samples.filter_map(Result::transpose).collect::<Result<Vec<_>>>()?;
         drop(progress);
 
         let personas = self.cast.personas(&[engine], &samples)?;
@@ -221,7 +224,7 @@ fn has_changed(Comparer { database, path, samples, .. }: &Comparer) -> Result<bo
         return Ok(true);
     }
     for sample in *samples {
-        if database.source(&sample.path)?.bytes != sample.bytes {
+        if database.source(&sample.path)?.is_none_or(|now| now.bytes != sample.bytes) {
             return Ok(true);
         }
     }

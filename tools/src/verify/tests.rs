@@ -49,8 +49,12 @@ impl Backend for Faulty {
     }
 }
 
+/// An empty `later_source` stands for a document that was deleted.
 async fn verify(later_source: &str, fault: Fault) -> Verified {
-    let state = |xml| Embedded::in_memory([(DocumentPath::parse("a.xml").unwrap(), xml)]).unwrap();
+    let state = |xml: &str| {
+        let document = (!xml.is_empty()).then(|| (DocumentPath::parse("a.xml").unwrap(), xml));
+        Embedded::in_memory(document).unwrap()
+    };
     let backend =
         Faulty { states: [PATIENTS, later_source].map(state), was_queried: false.into(), fault };
     let arguments = ["verify", "--config=xveil.toml", "--as=beaufort", "--seed=1"];
@@ -106,9 +110,11 @@ async fn a_timeout_or_a_write_by_someone_else_is_told_but_is_no_difference() {
         slow.differences.is_empty() && slow.to_string().contains("50 requests not compared"),
         "{slow}"
     );
-    let written = verify("<patients/>", Ok).await;
-    assert!(
-        written.differences.is_empty() && written.to_string().contains("changed during"),
-        "{written}"
-    );
+    for later_source in ["<patients/>", ""] {
+        let live = verify(later_source, Ok).await;
+        assert!(
+            live.differences.is_empty() && live.to_string().contains("changed during"),
+            "{live}"
+        );
+    }
 }
