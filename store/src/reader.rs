@@ -48,7 +48,7 @@ impl Reader {
             return Ok(Contents::Document);
         }
         let mut paths = Vec::new();
-        let _ = run.visible_documents(&mut |node| {
+        let _ = run.visible_documents(false, &mut |node| {
             paths.push(run.documents[node.document as usize].path.clone());
             GO
         });

@@ -7,15 +7,15 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use xveil_rewriter::plan::{Comparison, Nodes, Numbers, Strings};
-use xveil_rewriter::scalar::parse_number;
 
 use super::guide::Steering;
 use super::probe::leaves_context;
-use super::scalar::Texts;
+use super::texts::Texts;
 use super::uses::Expression;
 use super::view::Reader;
 use super::{Compiled, Focus, Need, PerDocument, Run, Text, once};
 use crate::budget::{Flow, stop_if};
+use crate::tree::parse_number;
 
 /// Most sides have one member, which needs no table.
 #[derive(Default)]

@@ -152,9 +152,9 @@ impl<'a> Run<'a> {
                 (self.decisions.indentation.get_or_init(|| Verdict::test(Run::shows_indentation)))
                     .clone()
             }
-            Guard::Shown => of_kind(&view.shown),
+            Guard::Shown => self.in_view(of_kind(&view.shown), site),
             Guard::Readable if is_layout => Verdict::Known(true),
-            Guard::Readable => of_kind(&view.readable),
+            Guard::Readable => self.in_view(of_kind(&view.readable), site),
             Guard::Reachable => parent.map_or(Verdict::Known(true), |class| {
                 static SHOWN: Guard = Guard::Shown;
                 self.chain(&SHOWN, true, class).of_parent()
@@ -170,6 +170,15 @@ impl<'a> Run<'a> {
                 Verdict::test(move |run, node| run.pieces(node).all(|each| check.passes(run, each)))
             }),
             Guard::EveryPiece(inner) => each(inner),
+        }
+    }
+
+    /// What is left of a verdict for a node whose parent is in the view. Under a rule on a subtree,
+    /// only its top then has anything to ask.
+    fn in_view(&self, verdict: Verdict<'a>, site: Site) -> Verdict<'a> {
+        match verdict {
+            Verdict::Known(_) => verdict,
+            open => open.given(&self.decide(&Guard::Reachable, site)),
         }
     }
 

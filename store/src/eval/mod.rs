@@ -8,6 +8,7 @@ mod axis;
 mod compare;
 mod guard;
 mod guide;
+mod node_test;
 mod nodes;
 mod path;
 mod position;
@@ -16,6 +17,7 @@ mod scalar;
 mod shortlist;
 mod step;
 mod sweep;
+mod texts;
 mod uses;
 mod verdict;
 mod view;
@@ -127,13 +129,14 @@ impl<'a> Run<'a> {
         if self.meter.spend(self.documents.len()).is_continue() {
             self.meter.allow_for_source(self.documents.iter().map(|each| each.tree.bytes()).sum());
         }
-        let exists = self.visible_documents(&mut |_| STOP).is_break();
+        let exists = self.visible_documents(false, &mut |_| STOP).is_break();
         self.meter.check()?;
         if exists { Ok(()) } else { Err(StoreError::NotFound) }
     }
 
-    pub fn visible_documents(&self, sink: Sink) -> Flow {
-        (0..self.documents.len() as u32).try_for_each(|document| {
+    pub fn visible_documents(&self, backward: bool, sink: Sink) -> Flow {
+        let count = self.documents.len() as u32;
+        (0..count).map(|at| if backward { count - 1 - at } else { at }).try_for_each(|document| {
             self.meter.spend(1)?;
             let node = Node { document, id: DOCUMENT, namespace: 0 };
             let root = self.tree(node).root_element();

@@ -24,13 +24,15 @@ pub(crate) enum Need {
     Distinct,
     /// Each node once, in document order. It stops after this many.
     First(usize),
+    /// Each node once, from the last one on. Only for what [`Run::is_reversible`].
+    Backward,
 }
 
 impl Need {
     pub const ALL: Self = Self::First(usize::MAX);
 
     pub(super) fn is_ordered(self) -> bool {
-        matches!(self, Self::First(_))
+        matches!(self, Self::First(_) | Self::Backward)
     }
 }
 
@@ -140,7 +142,9 @@ impl<'a> Run<'a> {
             Nodes::Documents => {
                 let spread =
                     if self.documents.len() > 1 { Spread::Flat } else { Spread::AtMostOne };
-                NodeSet::new(spread, |run, _, sink| run.visible_documents(sink))
+                NodeSet::new(spread, move |run, _, sink| {
+                    run.visible_documents(need == Need::Backward, sink)
+                })
             }
             Nodes::Context => NodeSet::new(Spread::AtMostOne, |_, focus, sink| sink(focus.node)),
             Nodes::Root => {
@@ -167,7 +171,9 @@ impl<'a> Run<'a> {
         let tests: Vec<_> = leading_tests(predicates).map(|test| self.boolean(test)).collect();
         let stages = self.stages(&predicates[tests.len()..]);
         let reach = stages.first().filter(|_| tests.is_empty()).map_or(usize::MAX, Stage::reach);
-        let base = self.nodes(base, Need::First(reach));
+        let backward =
+            stages.first().is_some_and(Stage::counts_from_end) && self.is_reversible(base);
+        let base = self.nodes(base, if backward { Need::Backward } else { Need::First(reach) });
         let spread =
             if stages.iter().any(Stage::picks_one) { Spread::AtMostOne } else { base.spread };
         NodeSet::new(spread, move |run, focus, sink| {
@@ -178,7 +184,9 @@ impl<'a> Run<'a> {
                     if tests.iter().all(holds) { sink(node) } else { GO }
                 })
             };
-            select(run, &stages, &Sequence::Forward(&passing), sink)
+            let from =
+                if backward { Sequence::Backward(&passing) } else { Sequence::Forward(&passing) };
+            select(run, &stages, &from, sink)
         })
     }
 

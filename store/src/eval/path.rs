@@ -3,9 +3,10 @@
 use xveil_rewriter::plan::{self, Axis, NameTest, NodeTest, Nodes};
 
 use super::guide::{Guide, Guides};
+use super::node_test::Test;
 use super::nodes::{NodeSet, Spread};
 use super::position::Stage;
-use super::probe::is_downward;
+use super::probe::{is_downward, leading_tests};
 use super::step::Step;
 use super::{Compiled, Need, Node, Run};
 use crate::budget::GO;
@@ -64,9 +65,28 @@ impl<'a> Run<'a> {
                 guides = self.name_targets(last).map(Guide::new).into();
             }
         }
-        let need =
-            if is_local(step.axis) && !need.is_ordered() { Need::Distinct } else { Need::ALL };
+        let need = match need {
+            Need::Backward => need,
+            Need::Any | Need::Distinct if is_local(step.axis) => Need::Distinct,
+            _ => Need::ALL,
+        };
         self.path(base, before, need, guides)
+    }
+
+    /// Whether the nodes can be asked for with [`Need::Backward`]: each step leads down from
+    /// contexts that do not nest.
+    pub(super) fn is_reversible(&self, nodes: &Nodes) -> bool {
+        let Nodes::Path(base, steps) = nodes else { return false };
+        let is_plain = |step: &plan::Step| {
+            is_downward(step.axis)
+                && leading_tests(&step.predicates).count() == step.predicates.len()
+        };
+        let stays_flat = |step: &plan::Step| {
+            is_local(step.axis) || Test::new(self, &step.test).never_nests(self)
+        };
+        matches!(**base, Nodes::Documents | Nodes::Root | Nodes::Context)
+            && steps.iter().all(is_plain)
+            && steps.iter().rev().skip(1).all(stays_flat)
     }
 
     pub(super) fn count(&self, nodes: &'a Nodes) -> Compiled<'a, usize> {
@@ -112,7 +132,7 @@ fn takes_any_descendant(step: &plan::Step) -> bool {
 fn spread(run: &Run, step: &Step, contexts: Spread) -> Spread {
     let picks_one = step.stages.iter().any(Stage::picks_one)
         || matches!(step.axis, Axis::Itself | Axis::Parent)
-        || (step.axis == Axis::Attribute && step.name().is_some());
+        || (step.axis == Axis::Attribute && step.test.name().is_some());
     let is_flat = match step.axis {
         Axis::Attribute | Axis::Namespace | Axis::ViewNamespace => true,
         Axis::Child | Axis::Itself => contexts >= Spread::Flat,
@@ -121,7 +141,7 @@ fn spread(run: &Run, step: &Step, contexts: Spread) -> Spread {
     };
     if picks_one && contexts == Spread::AtMostOne {
         Spread::AtMostOne
-    } else if is_flat || step.never_nests(run) {
+    } else if is_flat || step.test.never_nests(run) {
         Spread::Flat
     } else {
         Spread::Anyhow

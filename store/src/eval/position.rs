@@ -1,14 +1,15 @@
 //! Predicates that count positions.
 
+use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
-use xveil_rewriter::plan::{Bool, Comparison, Num, Numbers, Predicate};
+use xveil_rewriter::plan::{Arithmetic, Bool, Comparison, Num, Numbers, Predicate};
 
 use super::probe::leading_tests;
 use super::shortlist::Shortlist;
 use super::uses::{Expression, Uses};
-use super::{Compiled, Focus, Run, Sink};
-use crate::budget::{Flow, GO, STOP, stop_if};
+use super::{Compiled, Focus, Node, Run, Sink};
+use crate::budget::{Flow, GO, stop_if};
 
 /// One predicate that counts positions, and the tests after it.
 pub(super) struct Stage<'a> {
@@ -18,7 +19,8 @@ pub(super) struct Stage<'a> {
 
 enum Wanted<'a> {
     At(usize),
-    Last,
+    /// The node so many before the last.
+    BeforeLast(usize),
     Passing {
         test: Compiled<'a, bool>,
         /// Comparisons of the position that the test implies, the same for all nodes.
@@ -30,16 +32,15 @@ enum Wanted<'a> {
 /// Nodes in the order of their positions.
 pub(super) enum Sequence<'s> {
     Forward(&'s dyn Fn(Sink) -> Flow),
-    /// With `true`, from the last one on.
-    Reversible(&'s dyn Fn(bool, Sink) -> Flow),
+    /// From the last one on. Only for a stage that [`Stage::counts_from_end`].
+    Backward(&'s dyn Fn(Sink) -> Flow),
     Listed(&'s Shortlist),
 }
 
 impl Sequence<'_> {
     fn each(&self, sink: Sink) -> Flow {
         match self {
-            Self::Forward(each) => each(sink),
-            Self::Reversible(each) => each(false, sink),
+            Self::Forward(each) | Self::Backward(each) => each(sink),
             Self::Listed(list) => {
                 (1..=list.len()).try_for_each(|at| sink(list.node(list.index(at))))
             }
@@ -65,14 +66,21 @@ impl<'a> Stage<'a> {
     }
 
     pub fn picks_one(&self) -> bool {
-        matches!(self.wanted, Wanted::At(_) | Wanted::Last)
+        matches!(self.wanted, Wanted::At(_) | Wanted::BeforeLast(_))
+    }
+
+    pub fn counts_from_end(&self) -> bool {
+        matches!(self.wanted, Wanted::BeforeLast(_))
     }
 
     /// The positions that may pass, among `size` nodes.
     pub fn window(&self, run: &Run<'a>, size: usize) -> RangeInclusive<usize> {
         let bounds = match &self.wanted {
             Wanted::At(position) => return *position..=size.min(*position),
-            Wanted::Last => return size.max(1)..=size,
+            Wanted::BeforeLast(distance) => {
+                let position = size.saturating_sub(*distance);
+                return position.max(1)..=position;
+            }
             Wanted::Passing { bounds, .. } => bounds,
         };
         let (mut first, mut last) = (1, size);
@@ -107,17 +115,22 @@ impl<'a> Stage<'a> {
                 let mut window = self.window(run, list.len());
                 window.try_for_each(|at| offer(list.node(list.index(at)), at, list.len()))
             }
-            (_, Wanted::Last) => {
-                let mut last = None;
-                let mut note = |node, flow| {
-                    last = Some(node);
-                    flow
-                };
-                let _ = match from {
-                    Sequence::Reversible(each) => each(true, &mut |node| note(node, STOP)),
-                    _ => from.each(&mut |node| note(node, GO)),
-                };
-                last.map_or(GO, |node| offer(node, 1, 1))
+            (Sequence::Backward(each), &Wanted::BeforeLast(distance)) => {
+                nth(each, distance).map_or(GO, |node| offer(node, 1, 1))
+            }
+            (_, &Wanted::BeforeLast(distance)) => {
+                let mut latest = VecDeque::new();
+                from.each(&mut |node| {
+                    if latest.len() > distance {
+                        latest.pop_front();
+                    }
+                    latest.push_back(node);
+                    GO
+                })?;
+                latest
+                    .front()
+                    .filter(|_| latest.len() > distance)
+                    .map_or(GO, |&node| offer(node, 1, 1))
             }
             (_, Wanted::Passing { needs_size: true, .. }) => {
                 let mut nodes = Vec::new();
@@ -146,13 +159,37 @@ impl<'a> Stage<'a> {
     }
 }
 
+fn nth(each: &dyn Fn(Sink) -> Flow, index: usize) -> Option<Node> {
+    let (mut seen, mut found) = (0, None);
+    let _ = each(&mut |node| {
+        (found, seen) = ((seen == index).then_some(node), seen + 1);
+        stop_if(found.is_some())
+    });
+    found
+}
+
+/// The `n` of `[last() - n]`.
+fn distance_from_last(test: &Bool) -> Option<usize> {
+    if let Bool::CompareNumbers(Comparison::Equal, left, right) = test
+        && **left == Numbers::One(Num::Position)
+        && let Numbers::One(Num::Arithmetic(Arithmetic::Subtract, last, distance)) = &**right
+        && let (Num::Last, Num::Literal(distance)) = (&**last, &**distance)
+    {
+        return Some(distance.get() as usize).filter(|&whole| whole as f64 == distance.get());
+    }
+    None
+}
+
 impl<'a> Run<'a> {
     pub(super) fn stages(&self, mut predicates: &'a [Predicate]) -> Vec<Stage<'a>> {
         let mut stages = Vec::new();
         while let Some((first, rest)) = predicates.split_first() {
             let wanted = match first {
                 Predicate::At(position) => Wanted::At(*position),
-                Predicate::Last => Wanted::Last,
+                Predicate::Last => Wanted::BeforeLast(0),
+                Predicate::Positional(test) if let Some(distance) = distance_from_last(test) => {
+                    Wanted::BeforeLast(distance)
+                }
                 Predicate::Positional(test) | Predicate::Test(test) => {
                     let mut bounds = Vec::new();
                     self.find_bounds(test, &mut bounds);

@@ -4,50 +4,15 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use xveil_policy::RESTRICTED;
-use xveil_rewriter::plan::{Bool, NamePart, Num, Str, Strings};
-use xveil_rewriter::scalar::{format_number, normalize_space, parse_number, substring, translate};
+use xveil_rewriter::plan::{Bool, NamePart, Num, Str};
+use xveil_rewriter::scalar::{format_number, normalize_space, substring, translate};
 
-use super::nodes::NodeSet;
 use super::uses::{Expression, Uses};
 use super::view::Reader;
-use super::{Check, Compiled, Focus, Need, PerDocument, Run, Text, Value};
-use crate::budget::{Flow, GO, STOP};
-use crate::tree::Label;
-
-/// Compiled [`Strings`].
-pub(crate) struct Texts<'a>(Source<'a>);
-
-enum Source<'a> {
-    One(Compiled<'a, Text<'a>>),
-    Each(NodeSet<'a>, Reader<'a>),
-    Bound(&'a [String]),
-}
-
-impl<'a> Texts<'a> {
-    pub(super) fn of_nodes(nodes: NodeSet<'a>, reader: Reader<'a>) -> Self {
-        Self(Source::Each(nodes, reader))
-    }
-
-    /// A `sink` that keeps a string must account for its memory.
-    #[inline]
-    pub fn each(
-        &self,
-        run: &Run<'a>,
-        focus: &Focus,
-        mut sink: impl FnMut(Text<'a>) -> Flow,
-    ) -> Flow {
-        let mut give = |text: Text<'a>| {
-            run.meter.scan(text.len())?;
-            sink(text)
-        };
-        match &self.0 {
-            Source::One(text) => run.meter.scoped(|| give(text(run, focus))),
-            Source::Each(nodes, reader) => nodes
-                .each(run, focus, &mut |node| run.meter.scoped(|| give(reader.value(run, node)))),
-            Source::Bound(strings) => strings.iter().try_for_each(|text| give(text.into())),
-        }
-    }
-}
+use super::{Check, Compiled, Need, PerDocument, Run, Text, Value};
+use crate::StoreError;
+use crate::budget::{GO, STOP};
+use crate::tree::{Label, parse_number};
 
 /// Evaluates once for each document what does not depend on the context node.
 fn hoisted<'a, T: Clone + 'a>(uses: Uses, value: Compiled<'a, T>) -> Compiled<'a, T> {
@@ -84,17 +49,7 @@ fn slice(text: Text<'_>, range: Range<usize>) -> Text<'_> {
 }
 
 impl<'a> Run<'a> {
-    pub fn strings(&self, strings: &'a Strings, need: Need) -> Texts<'a> {
-        Texts(match strings {
-            Strings::One(text) => Source::One(self.string(text)),
-            Strings::Each(nodes, reading) => {
-                Source::Each(self.nodes(nodes, need), Reader::new(reading))
-            }
-            Strings::Variable(slot) => Source::Bound(self.bound_strings(*slot)),
-        })
-    }
-
-    fn bound_strings(&self, slot: usize) -> &'a [String] {
+    pub(super) fn bound_strings(&self, slot: usize) -> &'a [String] {
         if let Some(Value::Strings(strings)) = self.variable(slot) { strings } else { &[] }
     }
 
@@ -137,7 +92,7 @@ impl<'a> Run<'a> {
     fn computed_string(&self, text: &'a Str) -> Compiled<'a, Text<'a>> {
         match text {
             Str::Literal(_) | Str::Parameter(_) | Str::Variable(_) => {
-                let _ = self.meter.fail(crate::StoreError::Unbound);
+                let _ = self.meter.fail(StoreError::Unbound);
                 constant(Text::default())
             }
             Str::Value(nodes, reading) => {

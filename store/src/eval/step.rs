@@ -1,33 +1,26 @@
 //! One step from one context node.
 
-use xveil_rewriter::plan::{self, Axis, Guard, NameTest, NodeTest};
+use xveil_rewriter::plan::{self, Axis, Guard};
 
 use super::axis::{FIRST_WALK, Span, is_reverse};
 use super::guide::{Guide, Guides};
+use super::node_test::Test;
 use super::position::{Sequence, Stage, select};
 use super::probe::{is_plain_comparison, leading_tests};
 use super::shortlist::Shortlists;
 use super::verdict::Verdict;
 use super::{Check, Compiled, Node, Run, Sink};
 use crate::budget::{Flow, GO, STOP, stop_if};
-use crate::tree::{Kind, NameId, Tree};
+use crate::tree::{Kind, Tree};
 
 /// A span with no more ids than this is walked without asking a guide.
 const SMALL_SPAN: usize = 24;
-
-#[derive(Clone, Copy)]
-enum Test<'a> {
-    Nothing,
-    Any,
-    Name(NameId),
-    Kind(Kind),
-    Text,
-    Other(&'a NodeTest),
-}
+/// The same for the children of an element, whose subtrees are skipped.
+const SMALL_ELEMENT: u32 = 128;
 
 pub(super) struct Step<'a> {
     pub axis: Axis,
-    test: Test<'a>,
+    pub test: Test<'a>,
     guard: Option<Check<'a>>,
     /// The predicates before the first that counts positions.
     filters: Vec<Compiled<'a, bool>>,
@@ -44,21 +37,12 @@ pub(super) struct Step<'a> {
 
 impl<'a> Step<'a> {
     pub fn new(run: &Run<'a>, step: &'a plan::Step, later_guides: Guides<'a>) -> Self {
-        let test = match (run.tested_name(&step.test), &step.test) {
-            (Some(name), _) => name.map_or(Test::Nothing, Test::Name),
-            (_, NodeTest::Any) => Test::Any,
-            (_, NodeTest::Element(NameTest::Any)) => Test::Kind(Kind::Element),
-            (_, NodeTest::Attribute(NameTest::Any)) => Test::Kind(Kind::Attribute),
-            (_, NodeTest::Comment) => Test::Kind(Kind::Comment),
-            (_, NodeTest::Text) => Test::Text,
-            (_, other) => Test::Other(other),
-        };
         let tests = || leading_tests(&step.predicates);
         let filters: Vec<_> = tests().map(|test| run.boolean(test)).collect();
         let own_guides = Guides::from(run.step_targets(step).map(Guide::new));
         Self {
             axis: step.axis,
-            test,
+            test: Test::new(run, &step.test),
             guard: (step.guard != Guard::Always(true)).then(|| Check::new(&step.guard)),
             plain_filters: tests().take_while(|test| is_plain_comparison(test)).count(),
             stages: run.stages(&step.predicates[filters.len()..]),
@@ -70,43 +54,10 @@ impl<'a> Step<'a> {
         }
     }
 
-    pub fn name(&self) -> Option<NameId> {
-        if let Test::Name(name) = self.test { Some(name) } else { None }
-    }
-
-    /// Whether no node that it selects can lie inside another.
-    pub fn never_nests(&self, run: &Run) -> bool {
-        match self.test {
-            Test::Name(name) => !run.vocabulary.nests(name),
-            Test::Kind(kind) => !kind.is_parent(),
-            Test::Text | Test::Nothing => true,
-            Test::Any | Test::Other(_) => false,
-        }
-    }
-
-    /// Namespace nodes count as attributes.
-    pub fn may_take_attributes(&self) -> bool {
-        matches!(self.test, Test::Any)
-    }
-
-    #[inline]
-    fn passes_test(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
-        match self.test {
-            Test::Any => true,
-            Test::Other(test) => run.is(run.site(node), test),
-            _ if node.namespace != 0 => false,
-            Test::Name(name) => run.vocabulary.name(tree.class(node.id)) == name,
-            Test::Kind(kind) => tree.kind(node.id) == kind,
-            Test::Text => tree.kind(node.id).is_text(),
-            Test::Nothing => false,
-        }
-    }
-
     /// Gives the node to `sink` if it passes the test, the guard and the filters.
     #[inline]
     pub fn offer(&self, run: &Run<'a>, tree: &Tree, node: Node, sink: Sink) -> Flow {
-        let is_bare = self.guard.is_none() && self.filters.is_empty();
-        if self.passes_test(run, tree, node) && (is_bare || self.qualifies(run, tree, node)) {
+        if self.test.passes(run, tree, node) && self.qualifies(run, tree, node) {
             sink(node)
         } else {
             GO
@@ -115,6 +66,10 @@ impl<'a> Step<'a> {
 
     #[inline]
     fn qualifies(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
+        (self.guard.is_none() && self.filters.is_empty()) || self.passes_conditions(run, tree, node)
+    }
+
+    fn passes_conditions(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
         let pass = |filters: &[Compiled<'a, bool>]| {
             filters.iter().all(|filter| run.meter.scoped(|| filter(run, &node.into())))
         };
@@ -133,7 +88,37 @@ impl<'a> Step<'a> {
 
     /// The nodes that pass the filters, in document order or backward.
     #[inline]
-    pub fn filtered(&self, run: &Run<'a>, context: Node, backward: bool, sink: Sink) -> Flow {
+    pub fn filtered(
+        &self,
+        run: &Run<'a>,
+        context: Node,
+        backward: bool,
+        mut sink: impl FnMut(Node) -> Flow,
+    ) -> Flow {
+        // Most steps in predicates and rules ask a small element for a name.
+        let (tree, mut id) = (run.tree(context), context.id + 1);
+        let end = run.end(context);
+        match (self.axis, self.test) {
+            (Axis::Child | Axis::Attribute, Test::Name(name))
+                if !backward && end - id <= SMALL_ELEMENT =>
+            {
+                run.meter.spend(1 + (end - id) as usize / 4)?;
+                while id < end && (self.axis == Axis::Child || tree.kind(id) == Kind::Attribute) {
+                    let node = context.at(id);
+                    if run.vocabulary.name(tree.class(id)) == name
+                        && self.qualifies(run, tree, node)
+                    {
+                        sink(node)?;
+                    }
+                    id = tree.end(id);
+                }
+                GO
+            }
+            _ => self.on_axis(run, context, backward, &mut sink),
+        }
+    }
+
+    fn on_axis(&self, run: &Run<'a>, context: Node, backward: bool, sink: Sink) -> Flow {
         let tree = run.tree(context);
         let Some(mut span) = Span::of(tree, self.axis, context) else {
             return self.spanless(run, context, backward, sink);
@@ -184,7 +169,7 @@ impl<'a> Step<'a> {
             if let Some(trail) = guides.shortest_trail(run, context, walked) {
                 return span.follow(&trail, (run, tree), (backward, usize::MAX), visit);
             } else if walked == FIRST_WALK {
-                named = self.name().and_then(|name| span.named(run, tree, name, size));
+                named = self.test.name().and_then(|name| span.named(run, tree, name, size));
             }
             walked = FIRST_WALK.max(2 * walked);
             match named {
@@ -239,11 +224,12 @@ impl<'a> Step<'a> {
         } else if self.misses_trail(run, context) {
             return GO;
         }
-        let each =
-            |from_end: bool, sink: Sink| self.filtered(run, context, reverse != from_end, sink);
+        let from_end = self.stages[0].counts_from_end();
+        let each = |sink: Sink| self.filtered(run, context, reverse != from_end, sink);
         match self.shortlist(run, context) {
             Some(list) => select(run, &self.stages, &Sequence::Listed(&list), sink),
-            None => select(run, &self.stages, &Sequence::Reversible(&each), sink),
+            None if from_end => select(run, &self.stages, &Sequence::Backward(&each), sink),
+            None => select(run, &self.stages, &Sequence::Forward(&each), sink),
         }
     }
 
@@ -256,7 +242,7 @@ impl<'a> Step<'a> {
         let span = Span::of(tree, self.axis, context).filter(|span| span.ids.len() > SMALL_SPAN);
         span.is_some_and(|mut span| {
             self.guides.shortest_trail(run, context, 1).is_some_and(|trail| {
-                let visit = |id| stop_if(self.passes_test(run, tree, context.at(id)));
+                let visit = |id| stop_if(self.test.passes(run, tree, context.at(id)));
                 span.follow(&trail, (run, tree), (false, usize::MAX), visit) != STOP
             })
         })

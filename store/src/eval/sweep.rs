@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use xveil_rewriter::plan::Axis;
 
 use super::axis::is_reverse;
+use super::node_test::Test;
 use super::nodes::sorted;
 use super::position::{Sequence, select};
 use super::step::Step;
@@ -44,7 +45,9 @@ impl Run<'_> {
 impl<'a> Step<'a> {
     #[inline]
     pub fn for_one(&self, run: &Run<'a>, context: Node, need: Need, sink: Sink) -> Flow {
-        if !(is_reverse(self.axis) && need.is_ordered()) {
+        if need == Need::Backward {
+            self.filtered(run, context, true, sink)
+        } else if !(is_reverse(self.axis) && need.is_ordered()) {
             self.selected(run, context, sink)
         } else if self.stages.is_empty() {
             self.filtered(run, context, false, sink)
@@ -128,11 +131,11 @@ impl<'a> Step<'a> {
                 } else if !matches!(run.kind(context), Kind::Attribute | Kind::Namespace) {
                     return GO;
                 }
-                self.filtered(run, context, false, sink)
+                self.filtered(run, context, false, &mut *sink)
             })
         };
         // An attribute is its own descendant-or-self, and belongs among the descendants before it.
-        if self.axis == Axis::DescendantOrSelf && self.may_take_attributes() {
+        if self.axis == Axis::DescendantOrSelf && matches!(self.test, Test::Any) {
             sorted(run, sink, gather)
         } else {
             gather(sink)

@@ -5,6 +5,9 @@ use std::rc::Rc;
 
 use super::{Node, Run};
 
+/// Reasoning from facts looks at no more terms than this.
+const MOST_TERMS: usize = 32;
+
 #[derive(Clone)]
 pub(super) enum Verdict<'a> {
     Known(bool),
@@ -91,6 +94,14 @@ impl<'a> Verdict<'a> {
         Self::junction(run, neutral, [own, above])
     }
 
+    /// Known, if that follows from `facts` being true.
+    pub fn given(self, facts: &Self) -> Self {
+        let (Self::Open(term), Self::Open(facts)) = (&self, facts) else { return self };
+        let mut known = Vec::new();
+        facts.consequences(0, true, &mut known);
+        term.value_given(0, &known, &mut { MOST_TERMS }).map_or(self, Self::Known)
+    }
+
     /// `node` must be of the class that this is the verdict on.
     #[inline]
     pub fn holds(&self, run: &Run<'a>, node: Node) -> bool {
@@ -106,7 +117,49 @@ fn climb(run: &Run, node: Node, levels: u32) -> Node {
     (0..levels).fold(node, |node, _| run.parent(node).unwrap_or(node))
 }
 
+/// A question, how far up it is asked, and its answer.
+type Fact<'a> = (*const Question<'a>, u32, bool);
+
 impl<'a> Term<'a> {
+    /// Adds what follows when this term, `base` levels up, has `value`.
+    fn consequences(&self, base: u32, value: bool, known: &mut Vec<Fact<'a>>) {
+        let (up, answer) = (base + self.up, value != self.negated);
+        known.push((Rc::as_ptr(&self.question), up, answer));
+        if let Form::Junction { neutral, terms } = &self.question.form
+            && *neutral == answer
+        {
+            for term in terms {
+                if known.len() >= MOST_TERMS {
+                    return;
+                }
+                term.consequences(up, answer, known);
+            }
+        }
+    }
+
+    fn value_given(&self, base: u32, known: &[Fact<'a>], terms_left: &mut usize) -> Option<bool> {
+        *terms_left = terms_left.checked_sub(1)?;
+        let (asked, up) = (Rc::as_ptr(&self.question), base + self.up);
+        let fact = known.iter().find(|fact| (fact.0, fact.1) == (asked, up));
+        let answer = match (fact, &self.question.form) {
+            (Some(&(.., answer)), _) => answer,
+            (None, Form::Test(_)) => return None,
+            (None, Form::Junction { neutral, terms }) => {
+                let mut answer = Some(*neutral);
+                for term in terms {
+                    match term.value_given(up, known, terms_left) {
+                        Some(value) if value == *neutral => {}
+                        Some(value) => return Some(value != self.negated),
+                        None if *terms_left == 0 => return None,
+                        None => answer = None,
+                    }
+                }
+                answer?
+            }
+        };
+        Some(answer != self.negated)
+    }
+
     #[inline]
     fn holds_at(&self, run: &Run<'a>, subject: Node) -> bool {
         let answer = match self.question.latest.get() {

@@ -79,6 +79,9 @@ impl<'a> Run<'a> {
     }
 
     fn judge(&self, node: Node) -> Look {
+        if self.kind(node) == Kind::Indentation && self.setting.view().layout {
+            return if self.shows_indentation(node) { Look::Readable } else { Look::Hidden };
+        }
         let (class, mut is_by_names) = (self.tree(node).class(node.id), true);
         let mut passes = |check: &Check<'a>| {
             let verdict = check.verdict(self, class);

@@ -4,9 +4,8 @@ use std::hash::BuildHasher;
 use std::sync::OnceLock;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use xveil_rewriter::scalar::parse_number;
 
-use super::{Id, Kind, Moves, NameId, Tree, Vocabulary};
+use super::{Id, Kind, Moves, NameId, Tree, Vocabulary, parse_number};
 use crate::budget::Meter;
 
 /// Ids in numbered groups, each in document order.

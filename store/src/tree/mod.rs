@@ -5,6 +5,7 @@ mod index;
 mod interner;
 mod looks;
 mod moves;
+mod number;
 mod vocabulary;
 mod walk;
 
@@ -16,6 +17,7 @@ use index::NameIndex;
 pub(crate) use index::{number_key, value_key};
 pub(crate) use looks::Looks;
 pub(crate) use moves::Moves;
+pub(crate) use number::parse_number;
 pub(crate) use vocabulary::{Binding, Class, DOCUMENT_CLASS, Label, NameId, Vocabulary};
 pub(crate) use walk::{Look, Output, Walker};
 

@@ -44,6 +44,7 @@ fn a_look_up_takes_fewer_steps_than_there_are_records() {
         "//patient[@id = //patient[name = 'Name 857']/@doctor]/age/text()",
         "/patients/patient[last()]/age/text()",
         "(//patient)[30]/age/text()",
+        "(//patient/age)[last() - 1]/../following-sibling::*/age/text()",
     ] {
         assert_within(RECORDS, xpath, Page::ALL, ["29"; 2]);
     }

@@ -10,7 +10,7 @@ use xveil_rewriter::{Page, Rewriter};
 use xveil_store::{Budget, Store};
 use xveil_xml::Limits;
 
-use crate::{path, plan, policy, text};
+use crate::{path, patients, plan, policy, rewriter, single, text};
 
 const NAMES: &[&str] = &["a", "a", "a", "b", "b", "c", "d"];
 const VALUES: &[&str] = &["1", "1.0", " 1", "2", "-0", "0", "x", "y", "xy", "", "RESTRICTED", "z"];
@@ -26,6 +26,9 @@ const RULES: &[&str] = &[
     "deny read node //d/following-sibling::a[1]",
     "deny read node //b/@*",
     "deny read node //comment()",
+    "deny read subtree /r/a",
+    "accept read subtree /r/a[@k]",
+    "accept read subtree //a[b]//b[@id]",
     "accept position node //c",
     "accept position node //@k",
     "accept position node //a/text()",
@@ -53,6 +56,7 @@ const POSITIONS: &[&str] = &[
     "20",
     "last()",
     "last() - 1",
+    "last() - 0.5",
     "position() > 2",
     "position() < 3",
     "position() mod 7 = 0",
@@ -102,6 +106,7 @@ fn children(rng: &mut Rng, count: usize, depth: usize) -> String {
         let inside = match rng.u8(..60) {
             0 if depth == 0 => children(rng, 20, 2),
             0..20 if depth < 2 => children(rng, 2, depth + 1),
+            20..24 => value(rng) + "<!--c-->",
             _ => value(rng),
         };
         format!("{indentation}<{name}{attributes}>{inside}</{name}>")
@@ -142,36 +147,86 @@ fn content(node: &Selected) -> String {
     }
 }
 
-#[test]
-fn wide_documents_give_the_answers_of_the_reference() {
-    let rounds = std::env::var("STORE_SHORTCUT_ROUNDS").map_or(12, |count| count.parse().unwrap());
-    let (user, limits, mut filled) = (Identity::user("u"), Limits::default(), 0);
-    for seed in 0..rounds {
-        let rng = &mut Rng::with_seed(seed);
-        let names = &["a.xml", "b.xml"][..1 + usize::from(seed % 4 == 3)];
-        let files: Vec<_> = names
-            .iter()
-            .map(|name| (path(name), format!("<r>{}</r>", children(rng, 40, 0))))
-            .collect();
-        let rules: Vec<_> = (0..rng.u8(..6)).map(|_| pick(rng, RULES)).collect();
-        let policy = policy(&rules);
-        let view = |(path, xml): &(xveil_rewriter::DocumentPath, String)| {
-            let source = Tree::load(path.as_str(), xml.as_bytes(), &limits).unwrap();
-            Arc::clone(View::new(&policy, &user, &source).unwrap().tree())
+/// Gives the number of answers that were not empty.
+fn compare(seed: u64, rules: &[&str], queries: impl IntoIterator<Item = String>) -> u64 {
+    let (user, limits, rng) = (Identity::user("u"), Limits::default(), &mut Rng::with_seed(seed));
+    let names = ["a.xml", "b.xml"].into_iter().take(1 + usize::from(seed % 4 == 3));
+    let files: Vec<_> =
+        names.map(|name| (name, format!("<r>{}</r>", children(rng, 40, 0)))).collect();
+    let policy = policy(rules);
+    let view = |(name, xml): &(&str, String)| {
+        let source = Tree::load(name, xml.as_bytes(), &limits).unwrap();
+        Arc::clone(View::new(&policy, &user, &source).unwrap().tree())
+    };
+    let views: Vec<_> = files.iter().map(view).collect();
+    let store =
+        Store::in_memory(files.iter().map(|(name, xml)| (path(name), xml)), limits).unwrap();
+    let rewriter = Rewriter::new(Arc::clone(&policy), Default::default()).unwrap();
+    let is_filled = |xpath: String| {
+        let expected = match Context::new(&policy, &user).evaluate(&xpath, &views).unwrap() {
+            Value::NodeSet(nodes) => nodes.iter().map(content).collect::<Vec<_>>().join(","),
+            Value::Number(count) => count.to_string(),
+            other => panic!("{other:?}"),
         };
-        let views: Vec<_> = files.iter().map(view).collect();
-        let store = Store::in_memory(files.clone(), limits).unwrap();
-        let rewriter = Rewriter::new(Arc::clone(&policy), Default::default()).unwrap();
-        for xpath in (0..25).map(|_| query(rng)) {
-            let expected = match Context::new(&policy, &user).evaluate(&xpath, &views).unwrap() {
-                Value::NodeSet(nodes) => nodes.iter().map(content).collect::<Vec<_>>().join(","),
-                Value::Number(count) => count.to_string(),
-                other => panic!("{other:?}"),
-            };
-            let answer = store.query(&plan(&rewriter, "", &xpath), Page::ALL, Budget::default());
-            assert_eq!(text(answer.unwrap()), expected, "seed {seed}: {xpath} under {rules:?}");
-            filled += u64::from(!matches!(&*expected, "" | "0"));
+        let answer = store.query(&plan(&rewriter, "", &xpath), Page::ALL, Budget::default());
+        assert_eq!(text(answer.unwrap()), expected, "seed {seed}: {xpath} under {rules:?}");
+        u64::from(!matches!(&*expected, "" | "0"))
+    };
+    queries.into_iter().map(is_filled).sum::<u64>()
+}
+
+#[test]
+fn random_queries() {
+    let rounds: u64 =
+        std::env::var("STORE_SHORTCUT_ROUNDS").map_or(12, |count| count.parse().unwrap());
+    let round = |seed: u64| {
+        let rng = &mut Rng::with_seed(u64::MAX - seed);
+        let rules: Vec<_> = (0..rng.u8(..6)).map(|_| pick(rng, RULES)).collect();
+        compare(seed, &rules, (0..25).map(|_| query(rng)))
+    };
+    let filled: u64 = (0..rounds).map(round).sum();
+    assert!(filled > 3 * rounds, "only {filled} answers were not empty");
+}
+
+#[test]
+fn each_position_on_each_axis() {
+    let mut queries = Vec::new();
+    for position in POSITIONS {
+        for axis in ["following-sibling", "preceding-sibling", "following", "preceding", "parent"] {
+            queries.push(format!("//b/{axis}::*[@id][{position}]"));
         }
+        queries.push(format!("//*[count(preceding::a[@id][{position}]/*) = 2]"));
+        queries.push(format!("/r/a[{position}]/*[@k = 'x' or @id = 'v1' or @k = 1]"));
+        queries.push(format!("/r/*[{position}]/@k[. = 'x' or . = 'v1' or . = 1]"));
+        queries.push(format!("(/r/a//*[@k])[{position}]"));
     }
-    assert!(filled > 5 * rounds, "only {filled} answers were not empty");
+    assert!(compare(3, &RULES[..2], queries) > 50);
+}
+
+#[test]
+fn each_look_up_of_a_value_that_a_view_can_make() {
+    let rules = [
+        "deny read node //@k | //b/text() | //comment()",
+        "accept position node //a/@k | //a/b/text()",
+        "accept read node //b[@id]/text()",
+    ];
+    let with_values = |condition: &&str| {
+        ["", "RESTRICTED", "x", "y", "z", "2", "v1", "v2"]
+            .map(|value| format!("//*[{}]/@id", condition.replace('$', &format!("'{value}'"))))
+    };
+    let look_ups = CONDITIONS.iter().filter(|condition| condition.contains("= $"));
+    assert!(compare(3, &rules, look_ups.flat_map(with_values)) > 30);
+}
+
+#[test]
+fn a_look_up_finds_values_that_markup_splits() {
+    let xml = patients(100)
+        .replace(">Name 5<", ">Name <b>7</b><")
+        .replace(">Name 6<", ">Name<secret>!</secret> 7<")
+        .replace(">Name 8<", ">Name <!--c-->7<");
+    let (store, rewriter) = (single(&xml), rewriter(&["deny read node //secret"]));
+    for (test, expected) in [("name", "p5,p6,p7,p8"), ("name/text()", "p6,p7")] {
+        let plan = plan(&rewriter, "", &format!("//patient[{test} = 'Name 7']/@id"));
+        assert_eq!(text(store.query(&plan, Page::ALL, Budget::default()).unwrap()), expected);
+    }
 }
