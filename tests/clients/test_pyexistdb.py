@@ -2,6 +2,7 @@
 
 import unittest
 
+from eulxml import xmlmap
 from pyexistdb.db import ExistDB
 from pyexistdb.exceptions import ExistDBException
 from pyexistdb.query import QuerySet
@@ -9,6 +10,11 @@ from pyexistdb.query import QuerySet
 from hospital import COLLECTION, DOCUMENT, HOST, PORT, ROBERTS_VIEW
 
 FILES = f"collection('/db/{COLLECTION}')/patients/*"
+
+
+class File(xmlmap.XmlObject):  # type: ignore[misc]  # The base class has no types.
+    service = xmlmap.StringField("service")
+    diagnosis = xmlmap.StringField("diagnosis")
 
 
 class Pyexistdb(unittest.TestCase):
@@ -38,9 +44,12 @@ class Pyexistdb(unittest.TestCase):
     def test_reads_a_value(self) -> None:
         self.assertEqual(list(self.login("robert").query(f"count({FILES})").values), ["1"])
 
-    def test_counts_a_query_set(self) -> None:
-        files = QuerySet(xpath="/patients/*", using=self.login("robert"), collection=COLLECTION)
-        self.assertEqual(files.count(), 1)
+    def test_counts_filters_and_iterates_a_query_set(self) -> None:
+        for user, expected in [("laporte", ["pneumology"]), ("beaufort", [])]:
+            files = QuerySet(File, "/patients/*", self.login(user), COLLECTION)
+            self.assertEqual(files.count(), 2)
+            found = files.filter(diagnosis__contains="pneu")
+            self.assertEqual([file.service for file in found], expected)
 
     def test_reports_a_missing_document(self) -> None:
         with self.assertRaisesRegex(ExistDBException, "not found"):

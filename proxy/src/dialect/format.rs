@@ -49,8 +49,7 @@ impl Format {
         let mut response = if self.json {
             self.json("application/problem+json", &problem.to_json())
         } else if self.dialect == Some(Dialect::Exist) {
-            let path = (problem.status == StatusCode::BAD_REQUEST).then(|| self.exist_path());
-            self.whole(XML, problem.to_exception(&path.flatten().unwrap_or_default()))
+            self.whole(XML, self.exception(problem))
         } else {
             self.whole(TEXT, problem.to_text() + "\n")
         };
@@ -60,6 +59,17 @@ impl Format {
             response.headers_mut().insert(header::ALLOW, allowed);
         }
         response
+    }
+
+    /// Only a bad request is quoted, so that every 404 is the same.
+    fn exception(&self, problem: &Problem) -> String {
+        if problem.status != StatusCode::BAD_REQUEST {
+            return problem.to_exception("", None);
+        }
+        let mut parameters =
+            form_urlencoded::parse(self.url.query().unwrap_or_default().as_bytes());
+        let query = parameters.find(|(name, _)| name == "_query").map(|(_, query)| query);
+        problem.to_exception(&self.exist_path().unwrap_or_default(), query.as_deref())
     }
 
     fn exist_path(&self) -> Option<String> {

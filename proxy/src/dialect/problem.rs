@@ -79,17 +79,27 @@ impl Problem {
         if let Some(help) = &self.help {
             text += &format!("\nhelp: {help}");
         }
-        text.replace(|c| !is_xml_char(c), "\u{FFFD}")
+        printable(&text)
     }
 
     /// eXist-db's `exception`. Its clients need the `path` element, if only empty.
-    pub(super) fn to_exception(&self, path: &str) -> String {
+    pub(super) fn to_exception(&self, path: &str, query: Option<&str>) -> String {
         let mut xml = String::from(r#"<?xml version="1.0" ?><exception><path>"#);
         escape_text(&mut xml, path);
         xml.push_str("</path><message>");
         escape_text(&mut xml, &self.to_text());
-        xml + "</message></exception>"
+        xml.push_str("</message>");
+        if let Some(query) = query {
+            xml.push_str("<query>");
+            escape_text(&mut xml, &printable(query));
+            xml.push_str("</query>");
+        }
+        xml + "</exception>"
     }
+}
+
+fn printable(text: &str) -> String {
+    text.replace(|c| !is_xml_char(c), "\u{FFFD}")
 }
 
 impl From<RequestError> for Problem {

@@ -85,7 +85,12 @@ impl Reply {
         if self.format.json {
             return Ok(self.format.json(JSON, &xveil_backend::json::answer(&answer)));
         }
-        let mut out = String::from(if self.style.declaration { XML_DECLARATION } else { "" });
+        let mut out = String::new();
+        if self.style.declaration
+            && !matches!(&self.style.shape, Shape::Basex(options) if !options.declares(&answer))
+        {
+            out.push_str(XML_DECLARATION);
+        }
         let media_type = match &self.style.shape {
             Shape::Exist(options) => {
                 options.write(&mut out, &answer, self.style.step())?;
@@ -138,9 +143,15 @@ impl Reply {
 }
 
 /// Whether a literal in the query is the argument of `collection()`.
-fn calls_collection(xpath: &str) -> bool {
-    let mut calls = xpath.split(['"', '\'']).filter_map(|code| code.trim_end().strip_suffix('('));
-    calls.any(|call| call.trim_end().ends_with("collection"))
+fn calls_collection(mut xpath: &str) -> bool {
+    while let Some(at) = xpath.find(['"', '\'']) {
+        let call = xpath[..at].trim_end().strip_suffix('(');
+        if call.is_some_and(|name| name.trim_end().ends_with("collection")) {
+            return true;
+        }
+        xpath = xpath[at + 1..].split_once(&xpath[at..=at]).map_or("", |(_, rest)| rest);
+    }
+    false
 }
 
 /// A number as the real servers spell it: as XPath does, but for the infinities.

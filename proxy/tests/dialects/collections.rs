@@ -117,6 +117,7 @@ fn exist_resolves_names_as_the_real_server_does() {
         ("", "doc('xmldb:exist:///db/c/b.xml')", "b"),
         ("", "doc('/db/c/s/%C3%A9.xml')", "s"),
         ("c", "doc('b.xml')", "b"),
+        ("c", "doc('b.xml')[. != 'collection(']", "b"),
         ("c", "collection ( \"c/s2\" )", "deep"),
     ] {
         let xpath = format!("string({call}//i)");

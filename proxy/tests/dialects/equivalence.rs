@@ -200,6 +200,7 @@ fn basex_reads() {
         get(&url, &[("query", "//i/text()"), ("item-separator", ", ")]),
         get(&url, &[("query", "//i[1]"), ("omit-xml-declaration", "no")]),
         get(&url, &[("query", "1"), ("omit-xml-declaration", "no")]),
+        get(&url, &[("query", "1"), ("omit-xml-declaration", "no"), ("method", "xml")]),
         Request::post(&url, basex_envelope(by_number, number)),
         Request::post(&url, basex_envelope("//b", "<parameter name='method' value='text'/>")),
     ] {

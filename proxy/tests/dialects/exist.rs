@@ -155,5 +155,5 @@ fn an_error_is_an_exception_with_its_place() {
     let text = reply.text();
     let start = r#"<?xml version="1.0" ?><exception><path>/db/c/d.xml</path><message>"#;
     assert!(text.starts_with(start) && text.contains("at line 2, column 5"), "{text}");
-    roxmltree::Document::parse(&text).unwrap();
+    assert!(text.ends_with("\n//i[z:k &lt; 1]</query></exception>"), "{text}");
 }

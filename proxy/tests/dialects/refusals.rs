@@ -107,6 +107,8 @@ fn bodies() {
                 "line 2",
             ),
             (exist("", "<text>2</text>"), "more than once"),
+            (exist("xmlns:p='urn:a'", "<properties xmlns:p='urn:b'/>"), "has two namespaces"),
+            (exist("", "<properties xmlns='urn:a'/>"), "declare a prefix"),
             (exist("", "<extra/>"), "not expected here"),
             (exist("method='json'", ""), "Accept: application/json"),
             (exist("limit='1'", ""), "`limit` is unknown here"),

@@ -88,9 +88,9 @@ pub fn form(url: &str, parameters: &[(&str, &str)]) -> Request {
     request.header("Content-Type", "application/x-www-form-urlencoded")
 }
 
+/// Names go as they are, because the real BaseX does not decode them.
 fn form_body(parameters: &[(&str, &str)]) -> String {
-    let pairs =
-        parameters.iter().map(|(name, value)| format!("{}={}", encode(name), encode(value)));
+    let pairs = parameters.iter().map(|(name, value)| format!("{name}={}", encode(value)));
     Vec::from_iter(pairs).join("&")
 }
 

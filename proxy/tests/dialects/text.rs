@@ -1,6 +1,6 @@
 //! Requests as people save and send them, and their text in replies.
 
-use crate::harness::Request;
+use crate::harness::{Request, encode};
 use crate::site::{
     Backend, Dialect, OPEN, Site, basex_envelope, exist_envelope, modifications, ok,
 };
@@ -68,10 +68,13 @@ fn a_variable_stays_text(backend: Backend) {
 #[test]
 fn quoted_input_cannot_break_out_of_an_error() {
     let site = Site::open("<r/>");
-    let reply = site.get("/exist/rest/db/%3C%26.xml", &[("</message>\u{1}<script>", "")]);
+    let reply = site.get(
+        "/exist/rest/db/%3C%26.xml",
+        &[(&encode("</message>\u{1}<script>"), ""), ("_query", "</query>\u{1}<a/>")],
+    );
     let text = reply.text();
     let document = roxmltree::Document::parse(&text).unwrap();
-    assert_eq!(document.descendants().filter(roxmltree::Node::is_element).count(), 3, "{text}");
+    assert_eq!(document.descendants().filter(roxmltree::Node::is_element).count(), 4, "{text}");
 }
 
 #[test]

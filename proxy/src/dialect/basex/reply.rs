@@ -34,6 +34,12 @@ impl Default for Options {
 }
 
 impl Options {
+    /// Whether an XML declaration comes first, if one is asked for.
+    pub fn declares(&self, answer: &Answer) -> bool {
+        let has_nodes = matches!(answer, Answer::Nodes { items, .. } if !items.is_empty());
+        self.method == Method::Xml || self.method == Method::Basex && has_nodes
+    }
+
     pub fn write(
         &self,
         out: &mut String,

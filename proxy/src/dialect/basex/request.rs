@@ -109,11 +109,10 @@ fn style(parameters: &mut Parameters) -> Result<Style, Problem> {
     if separator.as_ref().is_some_and(|separator| separator.len() > 32) {
         return Err(parameters.refusal("item-separator", "may have 32 bytes at most"));
     }
-    let declaration = parameters.flag("omit-xml-declaration")? == Some(false);
     Ok(Style {
         shape: Shape::Basex(Options { method, media_type, separator }),
         indent: parameters.flag("indent")? == Some(true),
-        declaration: declaration && method != Method::Text,
+        declaration: parameters.flag("omit-xml-declaration")? == Some(false),
     })
 }
 

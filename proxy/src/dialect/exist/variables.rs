@@ -1,13 +1,13 @@
 //! eXist-db's `variables` element, and the prefixes that a request declares.
 
 use roxmltree::Node;
-use xveil_xml::Limits;
+use xveil_xml::{Event, Limits};
 
 use super::NAMESPACE;
 use super::request::own_name;
 use crate::dialect::prolog::USE_A_PREFIX;
 use crate::dialect::variables::{Given, Variable};
-use crate::dialect::{Problem, envelope};
+use crate::dialect::{Problem, envelope, indent};
 
 const SERIALIZED: &str = "http://exist-db.org/xquery/types/serialized";
 
@@ -24,18 +24,21 @@ pub fn from_text(given: &mut Given, xml: &str, limits: &Limits) -> Result<(), Pr
 
 /// A prefix that is declared anywhere in the request is declared for the query.
 pub fn add_namespaces(given: &mut Given, root: Node) -> Result<(), Problem> {
-    for element in root.descendants().filter(Node::is_element) {
-        for binding in element.namespaces() {
-            let added = match (binding.name(), binding.uri()) {
-                (Some(prefix), namespace) => given.namespace(prefix, namespace),
-                (None, "" | NAMESPACE | SERIALIZED) => Ok(()),
-                (None, _) => Err(Problem::bad_request("a default namespace is not offered")
-                    .with_help(USE_A_PREFIX)),
-            };
-            added.map_err(|problem| envelope::locate(element, problem))?;
+    let mut add = |(prefix, namespace): &(String, String)| match (&**prefix, &**namespace) {
+        ("", "" | NAMESPACE | SERIALIZED) => Ok(()),
+        ("", _) => {
+            Err(Problem::bad_request("a default namespace is not offered").with_help(USE_A_PREFIX))
         }
-    }
-    Ok(())
+        _ => given.namespace(prefix, namespace),
+    };
+    // The tree repeats each binding on every element below it; the reader gives it once.
+    let mut added = Ok(());
+    indent::read(root.document().input_text(), |event| {
+        if let (Event::Start(tag), Ok(())) = (event, &added) {
+            added = tag.declared.iter().try_for_each(&mut add);
+        }
+    });
+    added
 }
 
 pub fn add_variables(given: &mut Given, list: Node) -> Result<(), Problem> {
