@@ -9,7 +9,7 @@
   <binary-manager>
     <cache class="org.exist.util.io.FileFilterInputStreamCache"/>
   </binary-manager>
-  <indexer caseSensitive="yes" suppress-whitespace="none" preserve-whitespace-mixed-content="no">
+  <indexer caseSensitive="yes" index-depth="5" suppress-whitespace="none" preserve-whitespace-mixed-content="no">
     <modules>
       <module id="range-index" class="org.exist.indexing.range.RangeIndex"/>
     </modules>
