@@ -46,11 +46,14 @@ function asked() {
  */
 async function show(id, produce) {
   const place = byId(id, HTMLElement);
+  place.ariaBusy = "true";
   try {
     fill(place, await produce());
   } catch (error) {
-    if (!(error instanceof Superseded)) fill(place, [reports.block(messageOf(error), "denied")]);
+    if (error instanceof Superseded) return;
+    fill(place, [reports.block(messageOf(error), "denied")]);
   }
+  place.ariaBusy = "false";
 }
 
 /** @returns {Promise<void>} */
@@ -129,12 +132,12 @@ async function visit({ example, proof }) {
   userChoice.value = example.user;
   documentChoice.value = example.document;
   findField.value = example.node;
+  await showView();
+  await find();
   if (proof) {
     updateField.value = proof.update;
     tabs.open("update");
   }
-  await showView();
-  await find();
 }
 
 /**
