@@ -10,11 +10,9 @@ declare function u:replacement($pieces, $content) {
 
 declare function u:new-value($pieces, $value) {
   let $node := head($pieces)
-  let $lines := translate($value, '&#13;', '&#10;')
   return u:replacement($pieces,
-    if ($node instance of comment() or $node instance of processing-instruction())
-    then u:leaf($node, $lines)
-    else $value
+    if ($node instance of attribute() or exists($node/self::text())) then $value
+    else u:leaf($node, translate($value, '&#13;', '&#10;'))
   )
 };
 

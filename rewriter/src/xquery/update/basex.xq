@@ -1,6 +1,13 @@
 (: BaseX applies all updates of a query at its end, so only the last operation on a document can
    run in place. Its changes are kept pending; when more follows, they are made on a copy. :)
 
+(: A constructor would normalize the whitespace in an `xml:id`. :)
+declare function u:constructed-attribute($name, $value) {
+  if ($name = xs:QName('xml:id'))
+  then copy $new := attribute { $name } {} modify replace value of node $new with $value return $new
+  else attribute { $name } { $value }
+};
+
 declare function u:constructed($draft, $outer) {
   if ($draft instance of xs:string) then text { $draft }
   else if (map:contains($draft, 'comment')) then comment { $draft?comment }
@@ -10,13 +17,13 @@ declare function u:constructed($draft, $outer) {
     let $name := QName($draft?name?uri, $tag?qualified)
     let $content := (
       $tag?declared[$tag?scope(.) != ''] ! namespace { . } { $tag?scope(.) },
-      $tag?attributes ! attribute { QName(?name?uri, ?qualified) } { ?value },
+      $tag?attributes ! u:constructed-attribute(QName(?name?uri, ?qualified), ?value),
       u:children($draft?below) ! u:constructed(., $tag?scope)
     )
     (: Only a direct constructor can undeclare the default namespace. :)
     return
       if ($tag?declared = '' and $tag?scope('') = '')
-      then <new xmlns="">{ $content }</new> update { rename node . as $name }
+      then copy $new := <new xmlns="">{ $content }</new> modify rename node $new as $name return $new
       else element { $name } { $content }
 };
 

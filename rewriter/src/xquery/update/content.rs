@@ -81,13 +81,14 @@ fn copy(emitter: &mut Emitter<'_>) -> String {
     let (readable, value) =
         (emitter.guard(&Guard::Readable, &node), emitter.value(&node, &Reading::View));
     let (bindings, restricted) = (emitter.view_bindings("$n"), literal(RESTRICTED));
+    let is_instruction = emitter.is(&NodeTest::Instruction(None), &node);
     let text = format!(
         "if ($n instance of document-node()) then for $child in {children} return local:copy($child, $state)
   else if ($n instance of element()) then u:copied(
     if ({readable}) then u:name-of($n) else u:name('', '', {restricted}),
     {bindings},
     for $inner in ({attributes}, {children}) return local:copy($inner, $state))
-  else if ($n instance of processing-instruction() and not({readable})) then u:instruction({restricted}, '')
+  else if ({is_instruction} and not({readable})) then u:instruction({restricted}, '')
   else u:leaf($n, {value})"
     );
     library::link(emitter, &text);

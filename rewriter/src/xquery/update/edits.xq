@@ -21,11 +21,12 @@ declare function u:edited($index, $kind, $node, $otherwise) {
   return if (exists($edit)) then $edit?content else $otherwise
 };
 
+(: To `instance of`, eXist-db's CDATA sections are instructions. :)
 declare function u:leaf($node, $value) {
-  if ($node instance of attribute()) then u:attribute(u:name-of($node), $value)
+  if (exists($node/self::text())) then $value
+  else if ($node instance of attribute()) then u:attribute(u:name-of($node), $value)
   else if ($node instance of comment()) then u:comment($value)
-  else if ($node instance of processing-instruction()) then u:instruction(local-name($node), $value)
-  else $value
+  else u:instruction(local-name($node), $value)
 };
 
 (: A stored element as a draft, with the edits in it made. :)
@@ -67,12 +68,13 @@ declare function u:new-tag($edit) {
    are. An element that it cannot edit in place is replaced whole. Edits inside a node that is
    replaced are left out. :)
 declare function u:changes($edits) {
-  let $feasible :=
+  let $planned := u:indexed(
     for $edit in $edits
     return if (u:is-awkward($edit)) then map { 'kind': 'replace', 'node': $edit?node } else $edit
-  let $planned := u:indexed($feasible)
+  )
   let $index := u:indexed($edits)
-  for $edit in $feasible
+  for $key in map:keys($planned)
+  let $edit := $planned($key)
   let $kind := $edit?kind
   let $node := $edit?node
   let $parent := if ($kind = ('before', 'after', 'replace')) then $node/.. else $node

@@ -75,12 +75,6 @@ declare function u:insert-plainly($kind, $node, $content) {
   else update insert $content into $node
 };
 
-declare function u:inserted($kind, $node) {
-  if ($kind = 'before') then head(reverse($node/preceding-sibling::*))
-  else if ($kind = 'after') then head($node/following-sibling::*)
-  else head(reverse(local:set($node/*)))
-};
-
 declare function u:unmask($element, $model) {
   let $children := local:set($element/*)
   let $unmasked := for-each-pair($children, $model/*, u:unmask#2)
@@ -89,9 +83,15 @@ declare function u:unmask($element, $model) {
 
 (: `update insert` refuses to bind one of the parent's prefixes anew; `update replace` does not. :)
 declare function u:insert-masked($kind, $node, $new) {
-  u:insert-plainly($kind, $node, <place/>),
-  update replace u:inserted($kind, $node) with $new?masked,
-  u:unmask(u:inserted($kind, $node), $new?model)
+  let $mark := util:uuid()
+  let $parent := if ($kind = 'last') then $node else $node/..
+  let $placed := u:insert-plainly($kind, $node, <place mark="{ $mark }"/>)
+  for $place in $parent/place
+  let $id := util:node-id($place)
+  return
+    if (string($place/@mark) = $mark)
+    then (update replace $place with $new?masked, u:unmask(util:node-by-id(root($parent), $id), $new?model))
+    else ()
 };
 
 declare function u:insert($kind, $node, $content) {
