@@ -110,8 +110,13 @@ impl fmt::Display for Step {
                 if *page != Page::ALL {
                     writeln!(f, "with {page:?}")?;
                 }
+                for (prefix, namespace) in &bindings.namespaces {
+                    writeln!(f, "with xmlns:{prefix}={namespace:?}")?;
+                }
                 for (name, value) in &bindings.variables {
-                    if xpath.to_string().contains(&format!("${}", name.local)) {
+                    if name.local == "USER"
+                        || xpath.to_string().contains(&format!("${}", name.local))
+                    {
                         writeln!(f, "with ${} = {value:?}", name.local)?;
                     }
                 }

@@ -6,6 +6,9 @@ use crate::syntax::{Sort, Syntax, attribute, escaped, optional, sorted, syntax};
 pub const NAMESPACES: [&str; 2] = ["urn:one", "urn:two"];
 pub const ELEMENTS: &str = "a a a b b b c c d secret secret RESTRICTED";
 
+/// Enough for guards that look a name up in a list.
+pub const RARE_ELEMENTS: &str = "e f g h i j k l m n o";
+
 const WORDS: [&str; 12] =
     ["a", "b", "ab", "u", "1", "2", "3", "10", "i1", "i2 i3", "RESTRICTED", "a b"];
 const ODD_NUMBERS: &str = "-1 0 -0 0.5 .5 2. 2.50 007 1e3 +1 INF NaN Infinity 0x1 1-1 . - \
@@ -30,17 +33,20 @@ struct Writer<'a> {
     indented: bool,
     mixed: bool,
     remarks: bool,
+    large: bool,
     elements_left: usize,
 }
 
-pub fn document(dice: &Dice) -> Syntax {
+/// A large one is past the sizes from which backends use indexes.
+pub fn document(dice: &Dice, large: bool) -> Syntax {
     let mut writer = Writer {
         dice,
         namespaces: dice.chance(45),
         indented: dice.chance(40),
         mixed: dice.chance(60),
         remarks: dice.chance(50),
-        elements_left: dice.roll(4..=16),
+        large,
+        elements_left: if large { 60 } else { dice.roll(4..=16) },
     };
     let outside = || dice.several(0..=usize::from(dice.chance(25)), || optional(remark(dice)));
     syntax![outside(), writer.element(0, &[]), outside()]
@@ -65,7 +71,9 @@ impl Writer<'_> {
             [_, ..] if dice.chance(percent) => format!("{}:{local}", dice.pick(&prefixes)),
             _ => local.to_owned(),
         };
-        let name = prefixed(dice.word(if depth == 0 { "r r a" } else { ELEMENTS }), 35);
+        let names =
+            if dice.chance(if self.large { 30 } else { 5 }) { RARE_ELEMENTS } else { ELEMENTS };
+        let name = prefixed(dice.word(if depth == 0 { "r r a" } else { names }), 35);
         let mut locals =
             dice.several(0..=3, || dice.word("x x x y y id owner secret xml:id xml:lang lang"));
         while let Some(local) = locals.pop() {
@@ -101,13 +109,14 @@ impl Writer<'_> {
 
     fn children(&mut self, depth: usize, prefixes: &[&'static str]) -> Vec<Syntax> {
         let dice = self.dice;
-        if depth > 0 && (depth > 3 || self.elements_left == 0 || dice.chance(35)) {
+        let (deepest, widest) = if self.large { (8, 24) } else { (3, 6) };
+        if depth > 0 && (depth > deepest || self.elements_left == 0 || dice.chance(35)) {
             return dice.several(0..=usize::from(dice.chance(90)) * 2, || optional(text(dice)));
         }
         let indented = self.indented && dice.chance(85);
         let line = |depth| indented.then(|| optional(format!("\n{}", " ".repeat(depth))));
         let mut children = Vec::new();
-        for _ in 0..dice.roll(if depth == 0 { 3..=6 } else { 1..=4 }) {
+        for _ in 0..dice.roll(if depth == 0 { 3..=widest } else { 1..=4 }) {
             children.extend(line(depth + 1));
             if self.mixed && dice.chance(if indented { 15 } else { 55 }) {
                 children.push(optional(text(dice)));

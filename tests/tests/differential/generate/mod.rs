@@ -1,5 +1,6 @@
 //! Random cases. Each holds many requests, since storing documents on a server is the slow part.
 
+mod cost;
 mod dice;
 mod document;
 mod path;
@@ -11,7 +12,8 @@ mod update;
 use std::sync::Arc;
 
 use xveil_policy::reference::{Context, Tree};
-use xveil_rewriter::Page;
+use xveil_rewriter::{Page, Scalar};
+use xveil_xml::Name;
 
 pub use self::dice::Dice;
 use self::path::Author;
@@ -79,6 +81,7 @@ pub fn updates_on_twins(dice: &Dice, root: &str) -> Case {
 struct Scene<'a> {
     dice: &'a Dice,
     root: &'a str,
+    large: bool,
     documents: Documents,
     /// The documents after the updates so far.
     model: Model,
@@ -88,22 +91,33 @@ impl<'a> Scene<'a> {
     fn new(dice: &'a Dice, root: &'a str) -> Self {
         // In no order, and with names that sort otherwise by folder than by byte.
         let others = ["sub/b.xml", "B.xml", "sub-x.xml", "sub/deep/a.xml"];
-        let is_collection = dice.chance(25);
+        let (is_collection, large) = (dice.chance(25), dice.chance(10));
         let names = others.into_iter().filter(|_| is_collection && dice.chance(50));
         let documents: Documents = (names.chain(["a.xml"]))
-            .map(|name| (format!("{root}/{name}"), document::document(dice)))
+            .map(|name| {
+                (format!("{root}/{name}"), document::document(dice, large && name == "a.xml"))
+            })
             .collect();
         let mut model = Model::load(&documents).unwrap();
         model.most_nodes = MOST_NEW_NODES + model.largest();
-        Self { dice, root, model, documents }
+        Self { dice, root, large, model, documents }
+    }
+
+    fn author<'b>(
+        &'b self,
+        tree: &'b Arc<Tree>,
+        context: &'b Context,
+        namespace_axis: bool,
+    ) -> Author<'b> {
+        let most_power = if self.large { 2 } else { 4 };
+        Author { dice: self.dice, tree, context, namespace_axis, most_power }
     }
 
     fn actor(&self, writes: bool) -> Actor {
         let (dice, sources) = (self.dice, self.model.sources());
         loop {
             let user = dice.pick(&policy::USERS);
-            let actor =
-                Actor::new(&policy::policy(dice, self.root, sources, user, writes), user).unwrap();
+            let actor = Actor::new(&policy::policy(self, user, writes), user).unwrap();
             if sources.iter().any(|source| actor.view(source).unwrap().exists()) || dice.chance(10)
             {
                 return actor;
@@ -126,7 +140,7 @@ impl<'a> Scene<'a> {
         let source = &sources[dice.roll(0..=sources.len() - 1)];
         let view = actor.view(source).unwrap();
         let tree = if view.exists() && dice.chance(75) { view.tree() } else { source };
-        let request = make(&Author { dice, tree, context, namespace_axis: dice.chance(4) });
+        let request = make(&self.author(tree, context, dice.chance(4)));
         let path = match dice.roll(1..=100) {
             1 => format!("{}/su", self.root),
             2..=15 => source.path().rsplit_once('/').unwrap().0.to_owned(),
@@ -144,7 +158,12 @@ impl<'a> Scene<'a> {
         } else {
             Page::ALL
         };
-        let bindings = crate::case::usual_bindings();
+        let mut bindings = crate::case::usual_bindings();
+        if dice.chance(10) {
+            // These must not reach the rules.
+            bindings.namespaces.insert("n".into(), "urn:two".into());
+            bindings.variables.insert(Name::new("", "USER"), Scalar::String("a".into()));
+        }
         let context = model::context(&actor.policy, &actor.identity, &bindings);
         self.step(actor, &context, |author| match dice.roll(1..=14) {
             1 => Request::Fetch,
@@ -183,4 +202,40 @@ impl<'a> Scene<'a> {
             (differs && views(&other) == views(&self.model)).then_some(twins)
         })
     }
+}
+
+#[test]
+fn the_quick_slice_uses_all_of_xpath_and_xupdate() {
+    let requests = |generator: Generator, cases| -> String {
+        let steps = (1..=cases).flat_map(|seed| generator(&Dice::new(seed), "db").steps);
+        let text = |step: Step| match step.request {
+            Request::Query { xpath: text, .. } | Request::Update(text) => format!(" {text}"),
+            Request::Fetch => String::new(),
+        };
+        steps.map(text).collect()
+    };
+    let assert_has = |text: &str, words: &str, end: &str| {
+        for word in words.split_whitespace() {
+            let starts_word =
+                |at: usize| !text[..at].ends_with(|c: char| c.is_alphabetic() || c == '-');
+            let mut uses = text.match_indices(word).filter(|(at, _)| starts_word(*at));
+            assert!(
+                uses.any(|(at, _)| text[at + word.len()..].starts_with(end)),
+                "{word}{end} is missing"
+            );
+        }
+    };
+    let queries = requests(reads, 80);
+    let axes = "ancestor ancestor-or-self attribute child descendant descendant-or-self following \
+        following-sibling namespace parent preceding preceding-sibling self";
+    assert_has(&queries, axes, "::");
+    let functions_and_tests = "last position count id local-name namespace-uri name string concat \
+        starts-with contains substring-before substring-after substring string-length \
+        normalize-space translate boolean not true false lang number sum floor ceiling round \
+        node text comment processing-instruction";
+    assert_has(&queries, functions_and_tests, "(");
+    assert_has(&queries, "or and = != < <= > >= + - * div mod |", " ");
+    let instructions = "insert-before insert-after append update rename remove replace variable if \
+        value-of element attribute text comment processing-instruction";
+    assert_has(&requests(updates, 20), instructions, ">");
 }

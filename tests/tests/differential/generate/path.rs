@@ -20,6 +20,8 @@ pub struct Author<'a> {
     /// The prefixes and variables that expressions may use.
     pub context: &'a Context,
     pub namespace_axis: bool,
+    /// See [`Self::affordable`].
+    pub most_power: usize,
 }
 
 impl Author<'_> {
@@ -42,7 +44,9 @@ impl Author<'_> {
                 let (inner, end) = self.nodes(at, depth - 1);
                 let filter = match dice.roll(1..=3) {
                     1 => self.predicate(end, 1, 2, depth - 1),
-                    _ => optional(dice.word("[1] [1] [2] [last()] [position()>1] [position()<3]")),
+                    _ => optional(dice.word(
+                        "[1] [1] [2] [last()] [position()>1] [position()<3] [position()<20]",
+                    )),
                 };
                 self.walk(syntax!["(", inner, ")", filter], end, dice.roll(0..=1), depth - 1)
             }
@@ -55,7 +59,11 @@ impl Author<'_> {
                 self.walk(syntax!["id(", tokens, ")"], self.any_node(), dice.roll(0..=1), depth - 1)
             }
             20..=21 => ("(/)".into(), NodeId::DOCUMENT),
-            22..=33 if outermost => self.spelled_out(self.any_node(), depth),
+            22 if outermost => {
+                let (start, end) = self.anywhere(self.any_node(), 0);
+                self.walk(start, end, dice.pick(&[3, 4, 6, 26]), 0)
+            }
+            23..=33 if outermost => self.spelled_out(self.any_node(), depth),
             roll if roll <= 38 || (outermost && roll <= 88) => {
                 let (start, end) = self.anywhere(self.any_node(), depth);
                 self.walk(start, end, dice.pick(&[0, 0, 1, 1, 2]), depth)
@@ -208,7 +216,7 @@ impl Author<'_> {
     }
 
     fn true_of(&self, target: NodeId, depth: usize) -> Syntax {
-        let condition = self.boolean(target, depth);
+        let condition = self.affordable(|| self.boolean(target, depth));
         if self.dice.chance(85) && self.select_from(target, &format!("[{condition}]")).is_empty() {
             sorted(Sort::Boolean, syntax!["not(", condition, ")"])
         } else {

@@ -1,11 +1,11 @@
 //! Random policies. Most allow everything and then take parts away, so that views are not empty.
 
-use std::sync::Arc;
-
-use xveil_policy::reference::{Context, NodeId, Tree};
+use xveil_policy::reference::{Context, NodeId};
 use xveil_policy::{Identity, Policy};
 
 use super::Dice;
+use super::Scene;
+use super::document::{ELEMENTS, RARE_ELEMENTS};
 use super::path::Author;
 use crate::syntax::{Sort, Syntax, optional, sorted, syntax, toml_string};
 
@@ -58,17 +58,17 @@ fn setting(line: impl std::fmt::Display) -> Syntax {
     optional(format!("{line}\n"))
 }
 
-/// `root` is the folder that all `sources` are in.
-pub fn policy(dice: &Dice, root: &str, sources: &[Arc<Tree>], user: &str, writes: bool) -> Syntax {
+pub(super) fn policy(scene: &Scene<'_>, user: &str, writes: bool) -> Syntax {
+    let (dice, root, sources) = (scene.dice, scene.root, scene.model.sources());
     let context = Context::new(&Policy::parse("head", HEAD).unwrap(), &Identity::user(user));
     let mut parts = vec![HEAD.into()];
     parts.extend(dice.chance(25).then(|| setting("indentation = \"text\"")));
     parts.extend(dice.chance(50).then(|| setting(r#"id_attributes = ["id", "xml:id", "n:x"]"#)));
-    // Unique by their last digit, and in random order after the first two.
+    // Unique by their last two digits, and in random order after the first two.
     let (ranked, mut count) = (dice.chance(20), 0);
     let mut add = |effect, privileges, path, subject, mut more: Vec<Syntax>| {
         count += 1;
-        let rank = if count > 2 { dice.roll(1..=9) * 10 } else { 0 };
+        let rank = if count > 2 { dice.roll(1..=9) * 100 } else { 0 };
         more.extend(ranked.then(|| format!("priority = {}\n", rank + count).into()));
         parts.push(rule(effect, privileges, path, subject, more));
     };
@@ -83,10 +83,13 @@ pub fn policy(dice: &Dice, root: &str, sources: &[Arc<Tree>], user: &str, writes
     if dice.chance(20) {
         add("accept", "'position'", "/".into(), "'all'", vec![subtree()]);
     }
-    for _ in 0..dice.roll(1..=3) {
+    // Guards of long policies take other forms.
+    let is_long = dice.chance(10);
+    for _ in 0..dice.roll(if is_long { 8..=32 } else { 1..=3 }) {
         let tree = &sources[dice.roll(0..=sources.len() - 1)];
-        let author = Author { dice, tree, context: &context, namespace_axis: dice.chance(1) };
-        let path = rule_path(&author);
+        let author = scene.author(tree, &context, !is_long && dice.chance(1));
+        let draw = if is_long && dice.chance(90) { narrow_path } else { rule_path };
+        let path = author.affordable(|| draw(&author));
         let subject =
             dice.pick(&["'staff'", "'staff'", "'staff'", "'all'", "'all'", "['u', 'other']"]);
         let more = || {
@@ -98,6 +101,7 @@ pub fn policy(dice: &Dice, root: &str, sources: &[Arc<Tree>], user: &str, writes
             more
         };
         match dice.roll(1..=if writes { 16 } else { 10 }) {
+            _ if is_long && dice.chance(45) => add("accept", EVERYTHING, path, subject, more()),
             1..=3 => add("deny", "'read'", path, subject, more()),
             4..=5 => add("deny", "['read', 'position']", path, subject, more()),
             6..=8 => {
@@ -123,6 +127,20 @@ fn rule_path(author: &Author<'_>) -> Syntax {
         11..=14 => author.spelled_out(author.any_node(), dice.roll(0..=1)).0,
         15..=16 => syntax![rule_path(author), " | ", rule_path(author)],
         _ => author.nodes(NodeId::DOCUMENT, dice.pick(&[0, 1, 1, 2])).0,
+    };
+    sorted(Sort::Nodes, path)
+}
+
+/// One that seldom covers the root element, so that a long policy leaves something to see.
+fn narrow_path(author: &Author<'_>) -> Syntax {
+    let dice = author.dice;
+    let name = || dice.word(if dice.chance(60) { RARE_ELEMENTS } else { ELEMENTS });
+    let path = match dice.roll(1..=10) {
+        1..=2 => format!("//{}", name()).into(),
+        3 => syntax!["//e", dice.several(9..=14, || optional(format!(" | //{}", name())))],
+        4 => format!("//{}{}", name(), dice.word("/node() //text() /@* [@x] /a //b [a]/@x")).into(),
+        5 => format!("//@{}", dice.word("x y id owner secret lang xml:id n:x p:y")).into(),
+        _ => author.spelled_out(author.any_node(), 0).0,
     };
     sorted(Sort::Nodes, path)
 }

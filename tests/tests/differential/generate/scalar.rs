@@ -30,13 +30,13 @@ fn call(name: &str, arguments: Vec<Syntax>) -> Syntax {
 impl Author<'_> {
     pub fn query(&self) -> Syntax {
         let (at, depth) = (NodeId::DOCUMENT, self.dice.pick(&[0, 1, 1, 1, 2, 2]));
-        let query = match self.dice.roll(1..=20) {
+        let query = || match self.dice.roll(1..=20) {
             1..=12 => self.nodes(at, depth).0,
             13..=15 => self.string(at, depth.max(1)),
             16..=18 => self.number(at, depth.max(1)),
             _ => self.boolean(at, depth),
         };
-        sorted(Sort::Query, query)
+        sorted(Sort::Query, self.affordable(query))
     }
 
     pub fn any(&self, at: NodeId, depth: usize) -> Syntax {

@@ -43,7 +43,11 @@ impl Requester<'_> {
                 3 => {
                     let inside = dice.roll(1..=operations);
                     operations -= inside;
-                    instruction("if", attribute("test", self.test()), self.block(inside))
+                    instruction(
+                        "if",
+                        attribute("test", self.author.affordable(|| self.test())),
+                        self.block(inside),
+                    )
                 }
                 _ => {
                     operations -= 1;
@@ -90,8 +94,8 @@ impl Requester<'_> {
         let (author, at) = (self.author, NodeId::DOCUMENT);
         match self.bound(|holds| holds != Holds::Other) {
             Some(name) => format!("{}({name})", author.dice.word("count string name sum")).into(),
-            None if author.dice.chance(60) => author.string(at, 1),
-            None => author.number(at, 1),
+            None if author.dice.chance(60) => author.affordable(|| author.string(at, 1)),
+            None => author.affordable(|| author.number(at, 1)),
         }
     }
 
@@ -101,7 +105,7 @@ impl Requester<'_> {
         let tries = std::iter::repeat_with(|| author.any_node()).take(8);
         let node =
             { tries }.find(|&id| fits(author.tree.label(id))).unwrap_or_else(|| author.any_node());
-        let path = match (self.bound(|holds| holds == Holds::Nodes), dice.roll(1..=10)) {
+        let path = || match (self.bound(|holds| holds == Holds::Nodes), dice.roll(1..=10)) {
             (Some(name), _) => {
                 syntax![name, optional(dice.pick(&["", "", "[1]", "/..", "/node()"]))]
             }
@@ -112,7 +116,7 @@ impl Requester<'_> {
             }
             (None, _) => author.nodes(NodeId::DOCUMENT, 1).0,
         };
-        sorted(Sort::Nodes, path)
+        sorted(Sort::Nodes, author.affordable(path))
     }
 
     fn operation(&mut self) -> Syntax {
