@@ -1,10 +1,23 @@
 //! Comparisons. Both sides are strings or both are numbers, so none can fail.
 
 use super::emitter::{Emitter, Focus};
-use crate::plan::{Comparison, NodeTest, Numbers, Reading, Strings};
+use crate::plan::{Comparison, NodeTest, Nodes, Num, Numbers, Reading, Str, Strings};
 
 impl Emitter<'_> {
     pub(super) fn compare_strings(
+        &mut self,
+        equal: bool,
+        left: &Strings,
+        right: &Strings,
+        focus: &Focus,
+    ) -> String {
+        if equal && let Some(lookup) = self.lookup(left, right, focus) {
+            return lookup;
+        }
+        self.compare_values(equal, left, right, focus)
+    }
+
+    pub(super) fn compare_values(
         &mut self,
         equal: bool,
         left: &Strings,
@@ -15,17 +28,34 @@ impl Emitter<'_> {
         format!("({left} {} {right})", if equal { "=" } else { "!=" })
     }
 
-    fn comparand(&mut self, strings: &Strings, focus: &Focus) -> String {
+    pub(super) fn comparand(&mut self, strings: &Strings, focus: &Focus) -> String {
+        let Strings::Each(nodes, reading) = strings else {
+            let string = self.strings(strings, focus);
+            return self.unindexed(strings, string, focus);
+        };
+        let known = self.known(nodes, focus);
+        if self.dialect.is_exist() || matches!(nodes, Nodes::PerDocument(_)) {
+            return self.each_string(strings, focus, Self::nodes);
+        }
+        let nodes = self.nodes(nodes, focus);
+        // As they are, so that an index can serve the comparison.
+        if *reading == Reading::Source && matches!(known, NodeTest::Attribute(_) | NodeTest::Text) {
+            return nodes;
+        }
+        // After `OPTIMIZE`, BaseX looks an element up by its text nodes even if it has children.
+        let value = |this: &mut Self, node: &Focus| {
+            let value = this.value(node, reading);
+            this.opaque("string", value)
+        };
+        if nodes == focus.node { value(self, focus) } else { self.each(&nodes, &known, value) }
+    }
+
+    /// `string(.)` too is looked up as the element itself would be.
+    fn unindexed(&mut self, strings: &Strings, text: String, focus: &Focus) -> String {
         match strings {
-            // As they are, so that an index can serve the comparison.
-            Strings::Each(nodes, Reading::Source)
-                if !self.dialect.is_exist()
-                    && !matches!(nodes, crate::plan::Nodes::PerDocument(_))
-                    && !matches!(self.known(nodes, focus), NodeTest::Namespace(_)) =>
-            {
-                self.nodes(nodes, focus)
-            }
-            _ => self.each_string(strings, focus, Self::nodes),
+            Strings::One(Str::Literal(_) | Str::Parameter(_)) | Strings::Variable(_) => text,
+            _ if focus.is_top() => text,
+            _ => self.opaque("string", text),
         }
     }
 
@@ -46,6 +76,7 @@ impl Emitter<'_> {
         };
         let is_integer = |side: &Numbers| matches!(side, Numbers::One(one) if one.is_integer());
         let exact = is_integer(left) && is_integer(right);
+        let is_finite = matches!(right, Numbers::One(Num::Literal(it)) if it.get().is_finite());
         let [left, right] = [left, right].map(|side| match side {
             Numbers::One(one) if exact => self.integer(one, focus).unwrap_or_default(),
             Numbers::One(one) => self.number(one, focus),
@@ -54,6 +85,7 @@ impl Emitter<'_> {
                 self.parsed(&strings)
             }
         });
-        format!("({left} {symbol} {right})")
+        let holds = format!("({left} {symbol} {right})");
+        if exact || is_finite { holds } else { self.opaque("boolean", holds) }
     }
 }

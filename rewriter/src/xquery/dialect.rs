@@ -59,12 +59,10 @@ impl Dialect {
 
     /// The XML documents at or below `path`.
     pub(super) fn documents(self, path: &DocumentPath) -> String {
-        let (top, rest) = path.as_str().split_once('/').unwrap_or((path.as_str(), ""));
-        let open = match self {
-            Self::Basex9 => "db:open",
-            Self::Basex => "db:get",
-            Self::Exist => return exist_documents(top, path),
-        };
+        let ((top, rest), open) = (split(path), self.open());
+        if self.is_exist() {
+            return exist_documents(top, path);
+        }
         if top.is_empty() {
             return format!("(for $name in db:list() return {open}($name))");
         }
@@ -77,6 +75,33 @@ impl Dialect {
             "(if (db:exists({name})) \
              then try {{ {open}({name}, {rest}) }} catch basex:permission {{ () }} else ())"
         )
+    }
+
+    fn open(self) -> &'static str {
+        if self == Self::Basex9 { "db:open" } else { "db:get" }
+    }
+
+    /// A condition under which each element that `step` names has only text in it, if the database
+    /// can tell that from its statistics while it compiles the query.
+    pub(super) fn only_leaves(self, path: &DocumentPath, step: &str) -> Option<String> {
+        let top = split(path).0;
+        (!self.is_exist() && !top.is_empty() && is_database_name(top)).then(|| {
+            let (name, open) = (literal(top), self.open());
+            format!(
+                "exists($stored) and db:property({name}, 'uptodate') \
+                 and count(in-scope-prefixes(head({open}({name})/*))) eq 1 and \
+                 count({open}({name})/{step}/node()) eq count({open}({name})/{step}/text())"
+            )
+        })
+    }
+
+    /// A document that is not stored.
+    pub(super) fn sample(self, xml: &str) -> String {
+        match self {
+            Self::Exist => format!("parse-xml({})", literal(xml)),
+            // Parsing takes more than the right to read.
+            Self::Basex9 | Self::Basex => format!("document {{ {xml} }}"),
+        }
     }
 
     /// Makes `reply` from one state of the documents in `$stored`.
@@ -92,6 +117,11 @@ impl Dialect {
 const AS_STORED: &str = "map { 'method': 'xml', 'indent': false(), 'item-separator': '', \
     'omit-xml-declaration': true(), xs:QName('exist:expand-xincludes'): false(), \
     xs:QName('exist:process-xsl-pi'): false() }";
+
+/// The database or top collection, and the path in it.
+fn split(path: &DocumentPath) -> (&str, &str) {
+    path.as_str().split_once('/').unwrap_or((path.as_str(), ""))
+}
 
 fn is_database_name(name: &str) -> bool {
     let is_allowed = |c: char| c.is_ascii_alphanumeric() || "-+=~!#$%^&()[]{}@'`_.".contains(c);

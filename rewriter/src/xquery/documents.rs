@@ -18,13 +18,21 @@ pub(super) struct Caches {
     /// The entries of `$state`. Each reads only those before it.
     of_rules: Vec<String>,
     of_rules_by_key: HashMap<Key, usize>,
-    /// `let` clauses for the expression that is being written.
-    of_request: Vec<String>,
+    /// Variables and their values, for the expression that is being written.
+    of_request: Vec<(String, String)>,
+    scopes: usize,
     state_is_called: bool,
     /// Whether `$stored` holds copies, which have no index and no path of their own.
     pub on_copies: bool,
     /// What stands in for the stored documents in a probe.
     pub sample: Option<String>,
+}
+
+impl Caches {
+    /// Whether a request's own sets can be kept here.
+    pub fn shares(&self) -> bool {
+        !self.in_guard && self.scopes > 0
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -77,7 +85,7 @@ impl Emitter<'_> {
         }
     }
 
-    fn visible(&mut self) -> String {
+    pub fn visible(&mut self) -> String {
         let root = self.setting.view().root.clone();
         if root.is(true) {
             return "$stored".to_owned();
@@ -94,6 +102,9 @@ impl Emitter<'_> {
 
     /// The path of the node's document.
     pub fn path(&mut self, node: &str) -> String {
+        if !self.caches.state_is_called {
+            return self.call("stored-path", &[node]);
+        }
         self.apply("path", node, |this| {
             let stored = this.call("stored-path", &["$n"]);
             format!(
@@ -128,6 +139,14 @@ impl Emitter<'_> {
         })
     }
 
+    /// Writes a part of the prolog, which sees no variable of the request.
+    pub fn in_function(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
+        let scopes = std::mem::take(&mut self.caches.scopes);
+        let text = self.in_guard(body);
+        self.caches.scopes = scopes;
+        text
+    }
+
     pub fn in_guard(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
         let outer = std::mem::replace(&mut self.caches.in_guard, true);
         let text = body(self);
@@ -137,7 +156,7 @@ impl Emitter<'_> {
 
     /// Binds what the predicates of `body` share, if `focus` is outside all predicates.
     pub fn sharing(&mut self, focus: &Focus, body: impl FnOnce(&mut Self) -> String) -> String {
-        if !focus.is_top() {
+        if !focus.is_top() || self.caches.scopes > 0 {
             return body(self);
         }
         self.scoped(body)
@@ -145,24 +164,45 @@ impl Emitter<'_> {
 
     pub fn scoped(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
         let outer = std::mem::take(&mut self.caches.of_request);
+        self.caches.scopes += 1;
         let text = body(self);
-        match std::mem::replace(&mut self.caches.of_request, outer) {
-            clauses if clauses.is_empty() => text,
-            clauses => format!("({}return {text})", clauses.concat()),
+        self.caches.scopes -= 1;
+        let bound = std::mem::replace(&mut self.caches.of_request, outer);
+        let clauses: String =
+            bound.iter().map(|(variable, value)| format!("let {variable} := {value}\n")).collect();
+        if clauses.is_empty() { text } else { format!("({clauses}return {text})") }
+    }
+
+    /// A variable for a value that a whole request shares. A function cannot have one.
+    pub fn shared(&mut self, value: &str) -> Option<String> {
+        if self.caches.scopes == 0 {
+            return None;
         }
+        let bound = self.caches.of_request.iter().find(|(_, bound)| bound == value);
+        let variable = bound.map(|(variable, _)| variable.clone()).unwrap_or_else(|| {
+            let variable = self.fresh();
+            self.caches.of_request.push((variable.clone(), value.to_owned()));
+            variable
+        });
+        Some(variable)
+    }
+
+    /// Whether `$stored` is in the database, which has indexes and statistics.
+    pub fn has_indexes(&self) -> bool {
+        !self.caches.on_copies && self.caches.sample.is_none()
     }
 
     /// A map with an entry for each result of `entries`, which is given each document in turn.
     fn cache(&mut self, key: Key, entries: impl FnOnce(&mut Self, &Focus) -> String) -> String {
-        let in_guard = self.caches.in_guard;
+        let in_guard = !self.caches.shares();
         if in_guard && let Some(at) = self.caches.of_rules_by_key.get(&key) {
             return format!("$state({at})");
         }
         let documents = if in_guard { "$stored" } else { "$documents" };
-        let map = format!("map:merge({})", self.each(documents, &NodeTest::Document, entries));
-        if !in_guard {
-            let variable = self.fresh();
-            self.caches.of_request.push(format!("let {variable} := {map}\n"));
+        let each = |this: &mut Self| this.each(documents, &NodeTest::Document, entries);
+        let map =
+            format!("map:merge({})", if in_guard { self.in_function(each) } else { each(self) });
+        if !in_guard && let Some(variable) = self.shared(&map) {
             return variable;
         }
         let at = self.caches.of_rules.len();
@@ -178,10 +218,18 @@ impl Emitter<'_> {
         focus: &Focus,
         value: impl FnOnce(&mut Self, &Focus) -> String,
     ) -> String {
-        let map = self.cache(key, |this, document| {
+        format!("{}(generate-id({}))", self.by_document(key, value), root(focus))
+    }
+
+    /// A map from the identity of each document to its value.
+    pub fn by_document(
+        &mut self,
+        key: Key,
+        value: impl FnOnce(&mut Self, &Focus) -> String,
+    ) -> String {
+        self.cache(key, |this, document| {
             format!("map:entry(generate-id({}), {})", document.node, value(this, document))
-        });
-        format!("{map}(generate-id({}))", root(focus))
+        })
     }
 
     pub fn member(&mut self, set: &Nodes, focus: &Focus) -> String {

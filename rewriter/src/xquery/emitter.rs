@@ -19,6 +19,8 @@ pub(super) struct Emitter<'a> {
     pub shared_guards: HashMap<(Guard, NodeTest), String>,
     /// Each has the prefix `n` and its index.
     pub namespaces: Vec<String>,
+    /// The variables that hold exactly one item.
+    pub single_items: BTreeSet<String>,
     declared: BTreeSet<String>,
     declarations: Vec<String>,
     variables: usize,
@@ -73,6 +75,7 @@ impl<'a> Emitter<'a> {
             caches: Caches::default(),
             shared_guards: HashMap::new(),
             namespaces: Vec::new(),
+            single_items: ["$n", "$hit", "$parent"].map(String::from).into(),
             declared: BTreeSet::new(),
             declarations: Vec::new(),
             variables: 0,
@@ -123,7 +126,7 @@ impl<'a> Emitter<'a> {
         body: impl FnOnce(&mut Self) -> String,
     ) -> String {
         self.declare(name, |this| {
-            let body = this.in_guard(body);
+            let body = this.in_function(body);
             format!("declare function local:{name}($n, $state) {{\n  {body}\n}};")
         });
         format!("local:{name}({node}, $state)")
@@ -156,12 +159,31 @@ impl<'a> Emitter<'a> {
         known: &NodeTest,
         body: impl FnOnce(&mut Self, &Focus) -> String,
     ) -> String {
+        if items == "()" || self.single_items.contains(items) {
+            let focus = Focus::knowing(items, known.clone());
+            return if focus.is_top() { focus.node } else { body(self, &focus) };
+        }
         let focus = Focus::knowing(&self.fresh(), known.clone());
+        self.single_items.insert(focus.node.clone());
         let body = body(self, &focus);
-        if body == focus.node {
-            return items.to_owned();
+        if body == focus.node || body == "()" {
+            return if body == "()" { body } else { items.to_owned() };
         }
         format!("(for {} in {items} return {body})", focus.node)
+    }
+
+    /// Hides a value from BaseX's optimizer. `sort` is `number`, `boolean`, `string` or `nodes`.
+    pub fn opaque(&mut self, sort: &str, value: String) -> String {
+        if self.dialect.is_exist() {
+            value
+        } else {
+            self.call(&format!("opaque-{sort}"), &[&value])
+        }
+    }
+
+    /// The nodes in document order, each once.
+    pub fn set(&mut self, nodes: &str) -> String {
+        if nodes == "()" { nodes.to_owned() } else { self.call("set", &[nodes]) }
     }
 
     /// Makes the module fail, and gives a stand-in.
@@ -180,6 +202,10 @@ pub(super) const FALSE: &str = "false()";
 
 pub(super) fn truth(value: bool) -> String {
     if value { TRUE } else { FALSE }.to_owned()
+}
+
+pub(super) fn exists(items: &str) -> String {
+    if items == "()" { FALSE.to_owned() } else { format!("exists({items})") }
 }
 
 pub(super) fn not(condition: &str) -> String {

@@ -42,11 +42,10 @@ impl Emitter<'_> {
             Guard::Any(parts) => self.in_turn(parts, focus, false),
             Guard::ByName(switch) => self.by_name(switch, focus),
             Guard::Parent(inner) => self.some(focus, Axis::Parent, &NodeTest::Any, inner),
-            Guard::Within(inner) if focus.is_namespace() => {
+            Guard::Within(inner) => {
                 let above = self.some(focus, Axis::Ancestor, &NodeTest::Any, inner);
                 junction([self.guard(inner, focus), above], false)
             }
-            Guard::Within(inner) => self.some(focus, Axis::AncestorOrSelf, &NodeTest::Any, inner),
             Guard::Holds(condition) => self.boolean(condition, focus),
             Guard::Member(set) => self.member(set, focus),
             Guard::InDocument(glob) => self.in_document(glob, &super::documents::root(focus)),

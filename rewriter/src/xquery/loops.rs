@@ -5,44 +5,48 @@
 
 use super::emitter::{Emitter, Focus, choice, junction, not};
 use super::names::{ATTRIBUTE, ELEMENT, may_be};
-use super::nodes::Start;
-use crate::plan::{Axis, Guard, NameTest, NodeTest, Step};
+use super::steps::Start;
+use crate::plan::{Axis, Guard, NodeTest, Step};
 
 impl Emitter<'_> {
     pub(super) fn loop_step(&mut self, start: &Start, step: &Step) -> String {
-        let is_one_node = start.single && start.text.starts_with("$x");
-        if is_one_node || !step.counts_positions() {
-            return self.loop_from(start, step, is_one_node);
+        if self.single_items.contains(&start.text) || !step.counts_positions() {
+            return self.loop_from(start, step);
         }
         let nodes = self.each(&start.text, &start.known, |this, context| {
-            this.loop_from(&Start::at(context), step, true)
+            this.loop_from(&Start::at(context), step)
         });
-        self.call("set", &[&nodes])
+        self.set(&nodes)
     }
 
-    fn loop_from(&mut self, start: &Start, step: &Step, is_one_node: bool) -> String {
+    fn loop_from(&mut self, start: &Start, step: &Step) -> String {
         let known = step.yields(&start.known);
         let all_pieces = step.guard.on_all_pieces();
         let guard = all_pieces.as_ref().unwrap_or(&step.guard);
         let has_runs = may_be(&known, &NodeTest::Text) && !keeps_to_the_lineage(step.axis);
+        let keys = self.index_keys(step);
+        let uses_start_twice = keys.is_some()
+            || step.axis == Axis::AncestorOrSelf
+            || (has_runs && step.axis.starts_beside());
         let candidates = |this: &mut Self, contexts: &str| {
             let start = Start { text: contexts.to_owned(), ..start.clone() };
-            let (mut nodes, passed) = this.on_axis(&start, step.axis, &step.test, is_one_node);
+            let (mut nodes, passed) = this.on_axis(&start, step.axis, &step.test);
+            if let Some((usable, predicate)) = keys {
+                nodes = choice(&usable, &format!("{nodes}[{predicate}]"), &nodes);
+            }
             if has_runs {
-                let others = if starts_beside(step.axis) { contexts } else { "()" };
+                let others = if step.axis.starts_beside() { contexts } else { "()" };
                 nodes = this.call("whole", &[&nodes, others]);
             }
             let nodes = this.guarded(&nodes, &passed, &step.test, guard);
-            if all_pieces.is_some() {
-                this.first_pieces(&nodes, contexts, step.axis)
-            } else {
-                nodes
+            match all_pieces {
+                Some(_) => this.first_pieces(&nodes, contexts, step.axis),
+                None => nodes,
             }
         };
-        let nodes = if has_runs && starts_beside(step.axis) || step.axis == Axis::AncestorOrSelf {
-            self.with(&start.text, candidates)
-        } else {
-            candidates(self, &start.text)
+        let nodes = match uses_start_twice {
+            true => self.with(&start.text, candidates),
+            false => candidates(self, &start.text),
         };
         if step.axis.runs_backwards() && step.counts_positions() {
             let kept = self.predicates(&format!("reverse({nodes})"), &known, &step.predicates);
@@ -52,45 +56,30 @@ impl Emitter<'_> {
     }
 
     /// At least the nodes on the axis that pass `test`, and what they are known to pass.
-    fn on_axis(
-        &mut self,
-        start: &Start,
-        axis: Axis,
-        test: &NodeTest,
-        is_one_node: bool,
-    ) -> (String, NodeTest) {
+    fn on_axis(&mut self, start: &Start, axis: Axis, test: &NodeTest) -> (String, NodeTest) {
+        let is_one_node = self.single_items.contains(&start.text);
         if axis == Axis::Itself {
             return (start.text.clone(), start.known.clone());
         }
         if axis == Axis::AncestorOrSelf {
-            let (above, passed) = self.on_axis(start, Axis::Ancestor, test, is_one_node);
+            let (above, passed) = self.on_axis(start, Axis::Ancestor, test);
             let own = self.guarded(&start.text, &start.known, test, &Guard::TRUE);
             let both = format!("({above}, {own})");
             let passed = if passed == *test { passed } else { NodeTest::Any };
-            return (if is_one_node { both } else { self.call("set", &[&both]) }, passed);
+            return (if is_one_node { both } else { self.set(&both) }, passed);
         }
         let (native, passed) = self.axis_step(axis, &dependable(axis, test));
-        let at_once = matches!(
+        let goes_down = matches!(
             axis,
-            Axis::Child
-                | Axis::Attribute
-                | Axis::Descendant
-                | Axis::DescendantOrSelf
-                | Axis::Parent
+            Axis::Child | Axis::Attribute | Axis::Descendant | Axis::DescendantOrSelf
         );
-        let nodes = if at_once {
-            format!("{}/{native}", start.text)
-        } else if is_one_node {
-            self.along(&Focus::knowing(&start.text, start.known.clone()), axis, &native)
+        let (nodes, is_set) = if goes_down || axis == Axis::Parent {
+            (format!("{}/{native}", start.text), !goes_down || passed.exact_name().is_some())
         } else {
-            self.each(&start.text, &start.known, |this, node| this.along(node, axis, &native))
+            let along = |this: &mut Self, node: &Focus| this.along(node, axis, &native);
+            (self.each(&start.text, &start.known, along), is_one_node)
         };
-        let is_lazy = !matches!(
-            passed,
-            NodeTest::Element(NameTest::Exactly(_)) | NodeTest::Attribute(NameTest::Exactly(_))
-        );
-        let is_set = if at_once { axis == Axis::Parent || !is_lazy } else { is_one_node };
-        (if is_set { nodes } else { self.call("set", &[&nodes]) }, passed)
+        (if is_set { nodes } else { self.set(&nodes) }, passed)
     }
 
     /// A step from one node. eXist-db gives siblings to attributes and followers to documents.
@@ -123,9 +112,4 @@ fn dependable(axis: Axis, test: &NodeTest) -> NodeTest {
 
 fn keeps_to_the_lineage(axis: Axis) -> bool {
     matches!(axis, Axis::Itself | Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf)
-}
-
-/// Whether the axis can hold later pieces of the context node.
-pub(super) fn starts_beside(axis: Axis) -> bool {
-    matches!(axis, Axis::Following | Axis::FollowingSibling)
 }

@@ -9,6 +9,7 @@ mod dialect;
 mod documents;
 mod emitter;
 mod guards;
+mod lookups;
 mod loops;
 mod names;
 mod namespaces;
@@ -17,6 +18,7 @@ mod paths;
 mod reply;
 mod scalars;
 mod sieve;
+mod steps;
 mod update;
 mod view;
 

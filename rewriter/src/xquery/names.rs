@@ -80,6 +80,11 @@ impl Axis {
         }
     }
 
+    /// Whether it can hold later pieces of the context node.
+    pub(super) fn starts_beside(self) -> bool {
+        matches!(self, Self::Following | Self::FollowingSibling)
+    }
+
     pub(super) fn runs_backwards(self) -> bool {
         use Axis::{Ancestor, AncestorOrSelf, Preceding, PrecedingSibling};
         matches!(self, Ancestor | AncestorOrSelf | Preceding | PrecedingSibling)
@@ -139,6 +144,10 @@ impl Emitter<'_> {
             (_, NodeTest::Element(name)) => self.name_test(name, test),
             _ => self.kind_test(test),
         };
+        // In a database without prefixes, BaseX takes `xml:id` for `id`.
+        let confuses = matches!(&known, NodeTest::Attribute(NameTest::Exactly(name))
+            if name.namespace.is_empty() && !self.dialect.is_exist());
+        let text = if confuses { text + "[not(namespace-uri())]" } else { text };
         match axis {
             Axis::Attribute => (format!("@{text}"), known),
             _ => (format!("{}::{text}", axis.keyword()), known),
@@ -182,7 +191,7 @@ impl Emitter<'_> {
                     vec![has("local-name", local), has("namespace-uri", namespace)]
                 }
             },
-            NodeTest::Instruction(Some(target)) => vec![has("name", target)],
+            NodeTest::Instruction(Some(target)) => vec![has("local-name", target)],
             NodeTest::Namespace(Some(prefix)) => {
                 vec![format!("({node}(2) eq {})", literal(prefix))]
             }

@@ -2,7 +2,7 @@
 
 use super::emitter::{Emitter, Focus, choice};
 use super::names::ELEMENT;
-use super::nodes::Start;
+use super::steps::Start;
 use crate::plan::{Axis, Guard, NodeTest, Step};
 
 impl Emitter<'_> {
@@ -44,8 +44,7 @@ impl Emitter<'_> {
             _ => return self.refuse("this axis from a namespace node"),
         };
         let elements = self.each(&start.text, &start.known, |_, node| format!("{}(1)", node.node));
-        let elements =
-            Start { text: self.call("set", &[&elements]), known: ELEMENT, single: false };
+        let elements = Start { text: self.set(&elements), known: ELEMENT, single: false };
         self.step_from(&elements, &Step { axis, ..step.clone() }).text
     }
 

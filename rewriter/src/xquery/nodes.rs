@@ -3,42 +3,7 @@
 use super::documents::{Key, root};
 use super::emitter::{Emitter, FALSE, Focus, TRUE, balanced, choice, junction};
 use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of};
-use crate::plan::{Axis, Expr, Guard, NodeTest, Nodes, Predicate, Reading, Step, Strings};
-
-/// A node-set that a step starts from.
-#[derive(Clone)]
-pub(super) struct Start {
-    pub text: String,
-    pub known: NodeTest,
-    /// At most one node in each document.
-    pub single: bool,
-}
-
-impl Start {
-    pub fn at(focus: &Focus) -> Self {
-        Self { text: focus.node.clone(), known: focus.known.clone(), single: true }
-    }
-}
-
-impl Step {
-    pub(super) fn plain(axis: Axis, test: &NodeTest, guard: &Guard) -> Self {
-        Self { axis, test: test.clone(), guard: guard.clone(), predicates: Vec::new() }
-    }
-
-    pub(super) fn counts_positions(&self) -> bool {
-        self.predicates.iter().any(|predicate| !matches!(predicate, Predicate::Test(_)))
-    }
-
-    /// What its nodes are known to be.
-    pub(super) fn yields(&self, from: &NodeTest) -> NodeTest {
-        match (self.axis, &self.test) {
-            (Axis::Attribute, NodeTest::Any) => ATTRIBUTE,
-            (Axis::Namespace | Axis::ViewNamespace, NodeTest::Any) => NodeTest::Namespace(None),
-            (Axis::Itself, NodeTest::Any) => from.clone(),
-            (_, test) => test.clone(),
-        }
-    }
-}
+use crate::plan::{Expr, Guard, NodeTest, Nodes, Predicate, Reading, Strings};
 
 impl Emitter<'_> {
     pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
@@ -52,17 +17,19 @@ impl Emitter<'_> {
             Nodes::Context => focus.node.clone(),
             Nodes::Root => root(focus),
             Nodes::Variable(slot) => self.slot(*slot),
-            Nodes::Path(base, steps) => {
-                let start = Start {
-                    text: self.nodes(base, focus),
-                    known: self.known(base, focus),
-                    single: matches!(**base, Nodes::Documents | Nodes::Context | Nodes::Root),
-                };
-                steps.iter().fold(start, |start, step| self.step_from(&start, step)).text
-            }
+            Nodes::Path(base, steps) => self.chain(base, steps, focus, false),
             Nodes::Filter(base, predicates) => {
-                let (known, base) = (self.known(base, focus), self.in_order(base, focus));
-                self.predicates(&format!("({base})"), &known, predicates)
+                let known = self.known(base, focus);
+                let items = match &**base {
+                    Nodes::Path(start, steps) => self.chain(start, steps, focus, true),
+                    _ => self.nodes(base, focus),
+                };
+                // Sorting is of no use to a predicate that counts nothing, and hides the path.
+                let tests = predicates.iter().take_while(|it| matches!(it, Predicate::Test(_)));
+                let (tests, rest) = predicates.split_at(tests.count());
+                let items = self.predicates(&format!("({items})"), &known, tests);
+                let items = self.in_path_order(items, base, focus);
+                self.predicates(&items, &known, rest)
             }
             Nodes::Union(parts) => {
                 if parts.iter().any(|it| matches!(self.known(it, focus), NodeTest::Namespace(_))) {
@@ -70,7 +37,7 @@ impl Emitter<'_> {
                 }
                 let parts: Vec<_> = parts.iter().map(|part| self.nodes(part, focus)).collect();
                 match self.dialect.is_exist() {
-                    true => self.call("set", &[&format!("({})", parts.join(", "))]),
+                    true => self.set(&format!("({})", parts.join(", "))),
                     false => balanced(&parts, " | ").unwrap_or_else(|| "()".to_owned()),
                 }
             }
@@ -87,6 +54,10 @@ impl Emitter<'_> {
     /// The nodes, with the documents too in their order.
     pub fn in_order(&mut self, nodes: &Nodes, focus: &Focus) -> String {
         let text = self.nodes(nodes, focus);
+        self.in_path_order(text, nodes, focus)
+    }
+
+    fn in_path_order(&mut self, text: String, nodes: &Nodes, focus: &Focus) -> String {
         if spans_documents(nodes) && !matches!(nodes, Nodes::Filter(..)) {
             self.ordered(&text, &self.known(nodes, focus))
         } else {
@@ -113,52 +84,6 @@ impl Emitter<'_> {
         }
     }
 
-    /// A step from the context node.
-    pub fn step(&mut self, step: &Step, focus: &Focus) -> String {
-        self.scoped(|this| this.step_from(&Start::at(focus), step).text)
-    }
-
-    pub(super) fn step_from(&mut self, start: &Start, step: &Step) -> Start {
-        let known = step.yields(&start.known);
-        let text = if matches!(step.axis, Axis::Namespace | Axis::ViewNamespace) {
-            self.namespace_step(start, step)
-        } else if matches!(start.known, NodeTest::Namespace(_)) {
-            self.step_from_namespaces(start, step)
-        } else {
-            let start = self.fewest_starts(start, step);
-            match self.dialect.is_exist() {
-                true => self.loop_step(&start, step),
-                false => self.path_step(&start, step),
-            }
-        };
-        let at_most_one = matches!(step.axis, Axis::Itself | Axis::Parent)
-            || step.predicates.iter().any(|it| matches!(it, Predicate::At(_) | Predicate::Last));
-        Start { text, known, single: start.single && at_most_one }
-    }
-
-    /// On the long axes, a few context nodes reach all that the others do.
-    fn fewest_starts(&mut self, start: &Start, step: &Step) -> Start {
-        let reversed = format!("reverse({})", start.text);
-        let (function, nodes) = match step.axis {
-            _ if start.single || step.counts_positions() => return start.clone(),
-            Axis::FollowingSibling => ("per-parent", &start.text),
-            Axis::PrecedingSibling => ("per-parent", &reversed),
-            Axis::Following => ("first-to-end", &start.text),
-            Axis::Preceding => ("per-document", &reversed),
-            _ => return start.clone(),
-        };
-        Start { text: self.call(function, &[nodes]), ..start.clone() }
-    }
-
-    /// Whether a node on the axis passes the test and the guard.
-    pub fn some(&mut self, focus: &Focus, axis: Axis, test: &NodeTest, guard: &Guard) -> String {
-        let branches = guard.by_test(test).into_iter().map(|(test, guard)| {
-            let nodes = self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text;
-            format!("exists({nodes})")
-        });
-        junction(branches.collect::<Vec<_>>(), false)
-    }
-
     /// The items for which `condition` holds. `items` must be fit to take a predicate.
     pub fn filter(
         &mut self,
@@ -172,6 +97,7 @@ impl Emitter<'_> {
         }
         match &*condition(self, &Focus::knowing(".", known.clone())) {
             TRUE => items.to_owned(),
+            FALSE => "()".to_owned(),
             condition => format!("{items}[{condition}]"),
         }
     }
@@ -254,7 +180,7 @@ impl Emitter<'_> {
         });
         let firsts = self.call("firsts", &[&entries]);
         let elements = self.each(&firsts, &ATTRIBUTE, |_, attribute| attribute.then(".."));
-        self.call("set", &[&elements])
+        self.set(&elements)
     }
 }
 

@@ -1,26 +1,140 @@
-//! A step as a path step with predicates, which BaseX can serve from its indexes.
+//! Steps as path steps with predicates, which BaseX can serve from its indexes.
+//! Each odd form here keeps its optimizer from a wrong rewriting.
 
-use super::emitter::{Emitter, Focus};
-use super::nodes::Start;
-use crate::plan::{Axis, Step};
+use super::Dialect;
+use super::emitter::{Emitter, Focus, TRUE};
+use super::steps::Start;
+use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
 
 impl Emitter<'_> {
-    pub(super) fn path_step(&mut self, start: &Start, step: &Step) -> String {
-        let known = step.yields(&start.known);
-        let (native, mut passed) = self.axis_step(step.axis, &step.test);
-        if step.axis == Axis::Itself && step.test == crate::plan::NodeTest::Any {
-            passed = known.clone();
-        }
-        let from = Focus::knowing(&start.text, start.known.clone());
-        let Some(guard) = step.guard.on_all_pieces() else {
-            let guarded = self.guarded(&native, &passed, &step.test, &step.guard);
-            return from.then(&self.predicates(&guarded, &known, &step.predicates));
+    pub(super) fn path_chain(
+        &mut self,
+        base: &Nodes,
+        mut start: Start,
+        steps: &[Step],
+        focus: &Focus,
+        is_filtered: bool,
+    ) -> String {
+        let mut steps = steps.to_vec();
+        let root = &self.setting.view().root;
+        start.text = match (base, steps.first_mut()) {
+            (Nodes::Documents, Some(first)) if first.axis == Axis::Child && first.is_element() => {
+                first.guard = Guard::all_of([root.clone(), first.guard.clone()]);
+                "$stored".to_owned()
+            }
+            (Nodes::Filter(..) | Nodes::Union(_), _) => {
+                let nodes = self.nodes(base, focus);
+                self.opaque("nodes", nodes)
+            }
+            _ => self.nodes(base, focus),
         };
-        let pieces = self.guarded(&native, &passed, &step.test, &guard);
-        let mut nodes = self.first_pieces(&pieces, ".", step.axis);
-        if step.axis.runs_backwards() && step.counts_positions() {
-            nodes = format!("reverse({nodes})");
+        let from_documents = start.known == NodeTest::Document;
+        for (at, step) in steps.iter().enumerate() {
+            let is_child =
+                |step: &Step| step.axis == Axis::Child && step.test.exact_name().is_some();
+            let later = &steps[at + 1..];
+            let may_use_index = later.iter().any(|step| is_child(step) && step.is_filtered())
+                || (is_filtered && later.last().is_some_and(is_child));
+            let is_at_risk = from_documents
+                && may_use_index
+                && later.first().is_some_and(|next| next.axis == Axis::Child)
+                && step.test.exact_name().is_none()
+                && matches!(
+                    step.axis,
+                    Axis::Child | Axis::Descendant | Axis::DescendantOrSelf | Axis::Itself
+                )
+                && !step.counts_positions()
+                && (step.is_filtered() || start.text.ends_with(']'));
+            start = if is_at_risk {
+                self.kept_step(&start, step)
+            } else {
+                self.step_from(&start, step)
+            };
         }
-        format!("{}/{}", start.text, self.predicates(&nodes, &known, &step.predicates))
+        start.text
+    }
+
+    /// When an index serves a later step, BaseX forgets the predicates of steps that test only a
+    /// kind. A test of two kinds is kept, and the next step finds nothing below a comment.
+    fn kept_step(&mut self, start: &Start, step: &Step) -> Start {
+        let known = step.yields(&start.known);
+        let (native, passed) = self.axis_step(step.axis, &step.test);
+        if matches!(step.axis, Axis::Child | Axis::Descendant) && passed == super::names::ELEMENT {
+            let either = format!("({native} | {}::comment())", step.axis.keyword());
+            let guarded = self.guarded(&either, &passed, &step.test, &step.guard);
+            let kept = self.predicates(&guarded, &known, &step.predicates);
+            return Start { text: format!("{}/{kept}", start.text), known, single: false };
+        }
+        let taken = self.step_from(start, step);
+        Start { text: self.opaque("nodes", taken.text), ..taken }
+    }
+
+    pub(super) fn path_step(&mut self, start: &Start, step: &Step) -> String {
+        if step.axis == Axis::Itself {
+            return self.self_step(start, step);
+        }
+        let known = step.yields(&start.known);
+        let (native, passed) = self.path_axis(start, step);
+        let all_pieces = step.guard.on_all_pieces();
+        let guard = all_pieces.as_ref().unwrap_or(&step.guard);
+        let mut nodes = self.guarded(&native, &passed, &step.test, guard);
+        // Before an attribute step, version 9 narrows `node()` to `*` although it is counted.
+        let is_counted_node = step.test == NodeTest::Any && self.dialect == Dialect::Basex9;
+        let is_plain = all_pieces.is_none() && !native.starts_with('(');
+        if all_pieces.is_some() {
+            nodes = self.first_pieces(&nodes, ".", step.axis);
+        }
+        if step.counts_positions() && (is_counted_node || !is_plain) {
+            nodes = format!("{}({nodes})", if step.axis.runs_backwards() { "reverse" } else { "" });
+        }
+        let is_step = is_plain && !nodes.starts_with("reverse(");
+        let from = self.before(start, step, &native);
+        match self.predicates(&nodes, &known, &step.predicates) {
+            none if none == "()" => none,
+            nodes if from == "." && is_step => nodes,
+            nodes => format!("{from}/{nodes}"),
+        }
+    }
+
+    /// Version 9 may judge a step by the first node of its path, and then drop the `-or-self`.
+    fn path_axis(&mut self, start: &Start, step: &Step) -> (String, NodeTest) {
+        let beyond = match step.axis {
+            _ if self.dialect != Dialect::Basex9 => return self.axis_step(step.axis, &step.test),
+            Axis::AncestorOrSelf => Axis::Ancestor,
+            Axis::DescendantOrSelf if start.known != NodeTest::Document => Axis::Descendant,
+            axis => return self.axis_step(axis, &step.test),
+        };
+        let (others, passed) = self.axis_step(beyond, &step.test);
+        (format!("({} | {others})", self.axis_step(Axis::Itself, &step.test).0), passed)
+    }
+
+    /// Version 9 takes `a[b/c]/b` for `a/b[c]`, unless `a` has a second predicate.
+    fn before(&mut self, start: &Start, step: &Step, native: &str) -> String {
+        let is_root = start.known == NodeTest::Document && step.is_element();
+        let repeats = start.text.contains(native) || start.text.contains("local:guard");
+        if self.dialect == Dialect::Basex9 && start.text.ends_with(']') && repeats && !is_root {
+            return format!("{}[{}]", start.text, self.opaque("boolean", TRUE.to_owned()));
+        }
+        start.text.clone()
+    }
+
+    /// As predicates alone: version 9 may give `self::node()` the type of its path's first node.
+    fn self_step(&mut self, start: &Start, step: &Step) -> String {
+        let known = step.yields(&start.known);
+        let mut nodes =
+            self.guarded(&format!("({})", start.text), &start.known, &step.test, &step.guard);
+        for predicate in &step.predicates {
+            nodes = match predicate {
+                Predicate::At(1) | Predicate::Last => nodes,
+                Predicate::At(_) => "()".to_owned(),
+                Predicate::Test(test) | Predicate::Positional(test) => {
+                    self.filter(&nodes, &known, |this, node| {
+                        let (position, last) = ("1".to_owned(), "1".to_owned());
+                        this.boolean(test, &Focus { position, last, ..node.clone() })
+                    })
+                }
+            };
+        }
+        nodes
     }
 }

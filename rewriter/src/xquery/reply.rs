@@ -6,8 +6,8 @@
 
 use super::emitter::{Emitter, Focus, choice, junction, literal};
 use super::names::{ATTRIBUTE, ELEMENT, may_be};
-use super::nodes::Start;
 use super::sieve::Mark;
+use super::steps::Start;
 use super::{Dialect, Module, Sieve, Unsupported};
 use crate::plan::{Axis, Expr, Guard, NamePart, NodeTest, Nodes, Plan, Reading, Step};
 use crate::{Page, plan::Str};
@@ -78,13 +78,9 @@ pub fn query(plan: &Plan, page: Page, dialect: Dialect) -> Result<Request, Unsup
 }
 
 /// Answers the plan on a document that the query brings along, so that nothing need be stored.
-pub fn probe(
-    plan: &Plan,
-    constructor: &'static str,
-    dialect: Dialect,
-) -> Result<Request, Unsupported> {
+pub fn probe(plan: &Plan, xml: &'static str, dialect: Dialect) -> Result<Request, Unsupported> {
     let mut emitter = Emitter::new(plan.setting(), dialect);
-    emitter.caches.sample = Some(format!("document {{ {constructor} }}"));
+    emitter.caches.sample = Some(dialect.sample(xml));
     answer(emitter, plan, Page::ALL)
 }
 
@@ -100,7 +96,7 @@ fn answer(mut emitter: Emitter, plan: &Plan, page: Page) -> Result<Request, Unsu
         Expr::Num(number) => Str::FromNum(number.clone().into()),
         Expr::Bool(value) => Str::FromBool(value.clone().into()),
     };
-    let value = emitter.string(&value, &top);
+    let value = emitter.scoped(|this| this.string(&value, &top));
     let answer = emitter.record(Record::Scalar, &[value]);
     emitter.request(&answer, Sieve::default())
 }

@@ -3,7 +3,7 @@
 use xveil_policy::RESTRICTED;
 
 use super::documents::Key;
-use super::emitter::{Emitter, Focus, choice, junction, literal, not, truth};
+use super::emitter::{Emitter, Focus, choice, exists, junction, literal, not, truth};
 use super::names::{ATTRIBUTE, ELEMENT};
 use crate::plan::{
     Arithmetic, Bool, Expr, Guard, NamePart, NodeTest, Nodes, Num, Rounding, Str, Strings,
@@ -91,17 +91,20 @@ impl Emitter<'_> {
             NamePart::Local => (format!("local-name({node})"), RESTRICTED),
             NamePart::Namespace => (format!("string(namespace-uri({node}))"), ""),
         };
-        // eXist-db fails when it is asked for the name of a CDATA section.
+        // eXist-db fails on the name of a CDATA section, and on all but the local one of a target.
         let stored = match self.dialect.is_exist() {
-            true => self.by_kind(
-                focus,
-                &[ELEMENT, ATTRIBUTE, NodeTest::Instruction(None)],
-                "''",
-                |_, _| stored.clone(),
-            ),
+            true => {
+                let named = [ELEMENT, ATTRIBUTE, NodeTest::Instruction(None)];
+                self.by_kind(focus, &named, "''", |_, named| match (&named.known, part) {
+                    (NodeTest::Instruction(_), NamePart::Namespace) => "''".to_owned(),
+                    (NodeTest::Instruction(_), _) => format!("local-name({node})"),
+                    _ => stored.clone(),
+                })
+            }
             false => stored,
         };
-        choice(&self.guard(readable, focus), &stored, &literal(mask))
+        let name = choice(&self.guard(readable, focus), &stored, &literal(mask));
+        self.opaque("string", name)
     }
 
     /// In order.
@@ -152,7 +155,7 @@ impl Emitter<'_> {
             Num::Negate(inner) => format!("(-{})", self.operand(inner, focus)),
             Num::Arithmetic(operator, left, right) => {
                 let (left, right) = (self.operand(left, focus), self.operand(right, focus));
-                self.opaque(format!("({left} {} {right})", operator.symbol()))
+                self.opaque("number", format!("({left} {} {right})", operator.symbol()))
             }
             Num::Rounded(rounding, inner) => {
                 let inner = self.number(inner, focus);
@@ -167,11 +170,7 @@ impl Emitter<'_> {
 
     fn operand(&mut self, number: &Num, focus: &Focus) -> String {
         let text = self.number(number, focus);
-        if matches!(number, Num::Arithmetic(..)) { text } else { self.opaque(text) }
-    }
-
-    fn opaque(&mut self, number: String) -> String {
-        if self.dialect.is_exist() { number } else { self.call("opaque", &[&number]) }
+        if matches!(number, Num::Arithmetic(..)) { text } else { self.opaque("number", text) }
     }
 
     fn sum(&mut self, strings: &Strings, focus: &Focus) -> String {
@@ -218,7 +217,7 @@ impl Emitter<'_> {
             Bool::Contains(text, part) => call("contains", text, part),
             Bool::Literal(value) => truth(*value),
             Bool::Variable(slot) => self.slot(*slot),
-            Bool::Exists(nodes) => format!("exists({})", self.nodes(nodes, focus)),
+            Bool::Exists(nodes) => exists(&self.nodes(nodes, focus)),
             Bool::FromNum(number) => format!("boolean({})", self.number(number, focus)),
             Bool::FromStr(text) => format!("boolean({})", self.string(text, focus)),
             Bool::Not(inner) => not(&self.boolean(inner, focus)),

@@ -3,7 +3,6 @@
 use xveil_policy::RESTRICTED;
 
 use super::emitter::{Emitter, FALSE, Focus, TRUE, choice, junction, literal, not};
-use super::loops::starts_beside;
 use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of, may_be};
 use crate::plan::{Axis, ByKind, Guard, NodeTest, Reading, Step};
 
@@ -129,7 +128,7 @@ impl Emitter<'_> {
     /// Of shown nodes on an axis, those that do not continue a merged text node.
     pub(super) fn first_pieces(&mut self, nodes: &str, contexts: &str, axis: Axis) -> String {
         self.with(nodes, |this, nodes| {
-            let earlier = if starts_beside(axis) {
+            let earlier = if axis.starts_beside() {
                 format!("({nodes}, {contexts})")
             } else {
                 nodes.to_owned()
@@ -197,13 +196,23 @@ impl Emitter<'_> {
             Reading::SourceIfLeaf | Reading::View if focus.known == NodeTest::Any => {
                 self.apply("value", &focus.node, |this| this.view_value(&Focus::on("$n")))
             }
-            Reading::SourceIfLeaf | Reading::View => self.view_value(focus),
+            Reading::SourceIfLeaf => {
+                let leaves = self.only_leaves(&focus.known).unwrap_or_else(|| FALSE.to_owned());
+                choice(&leaves, &self.stored_value(focus), &self.view_value(focus))
+            }
+            Reading::View => self.view_value(focus),
         }
     }
 
     fn masked_value(&mut self, focus: &Focus, readable: &Guard) -> String {
         let mask = choice(&self.is(&INSTRUCTION, focus), "''", &literal(RESTRICTED));
-        choice(&self.guard(readable, focus), &self.stored_value(focus), &mask)
+        match &*self.guard(readable, focus) {
+            TRUE => self.stored_value(focus),
+            readable => {
+                let value = choice(readable, &self.stored_value(focus), &mask);
+                self.opaque("string", value)
+            }
+        }
     }
 
     fn view_value(&mut self, focus: &Focus) -> String {

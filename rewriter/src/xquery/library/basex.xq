@@ -1,5 +1,6 @@
+(: db:path() would make version 9 lock every database. :)
 declare function local:stored-path($n) {
-  concat(db:name($n), '/', db:path($n))
+  substring(document-uri(root($n)), 2)
 };
 
 (: The nodes in document order, each once. :)
@@ -13,8 +14,22 @@ declare function local:bindings($element) {
     return map:entry($prefix, string(namespace-uri-for-prefix($prefix, $element))))
 };
 
-(: The optimizer moves terms across a comparison and cancels them, as if doubles were exact.
-   It cannot see through this. :)
-declare %basex:inline(0) function local:opaque($x as xs:double) as xs:double {
+(: The optimizer cannot see through the next four. It moves terms across a comparison and cancels
+   them, as if doubles were exact. :)
+declare %basex:inline(0) function local:opaque-number($x as xs:double) as xs:double {
+  $x
+};
+
+(: It takes not(a < b) for a >= b, which NaN is not. :)
+declare %basex:inline(0) function local:opaque-boolean($x as xs:boolean) as xs:boolean {
+  $x
+};
+
+(: It takes (if (c) then a else b) = b for not(c), and name() = 'a' for a test of the local name. :)
+declare %basex:inline(0) function local:opaque-string($x as xs:string) as xs:string {
+  $x
+};
+
+declare %basex:inline(0) function local:opaque-nodes($x as node()*) as node()* {
   $x
 };

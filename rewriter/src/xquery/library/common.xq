@@ -8,13 +8,14 @@ declare function local:format($x) {
   if ($x ne $x) then 'NaN'
   else if (abs($x) eq xs:double('INF')) then (if ($x gt 0) then 'Infinity' else '-Infinity')
   else if (abs($x) lt 1e15 and floor($x) eq $x) then string(xs:integer($x))
-  else local:shortest($x, xs:decimal($x), -1 - xs:integer(floor(math:log10(abs($x)))))
-};
-
-declare function local:shortest($x, $exact, $places) {
-  let $digits := string(round-half-to-even($exact, $places))
-  return if (number($digits) eq $x or $places gt 400) then $digits
-  else local:shortest($x, $exact, $places + 1)
+  else
+    let $exact := xs:decimal($x)
+    let $scale := xs:integer(floor(math:log10(abs($x))))
+    let $short := for $digits in 0 to 17 return string(round-half-to-even($exact, $digits - $scale))
+    return head((
+      for $text in $short return if (number($text) eq $x) then $text else (),
+      string($exact)
+    ))
 };
 
 (: Adding a half first would round 0.49999999999999994 up. :)

@@ -32,16 +32,38 @@ declare function local:string($n) {
   else string($n)
 };
 
-(: From each prefix in scope to its namespace. Asked for all at once, eXist-db lets the
-   outermost declaration win. It can fail on a prefixed element that says xmlns="". :)
+(: What the element itself declares. :)
+declare function local:declared($element) {
+  for $prefix in in-scope-prefixes($element)
+  return if ($prefix eq 'xml' or contains($prefix, ':')) then ()
+  else map:entry($prefix, string(namespace-uri-for-prefix($prefix, $element)))
+};
+
+(: The same, from its start tag, at the cost of writing out its subtree. :)
+declare function local:declared-in-tag($element) {
+  let $text := serialize(<outer xmlns="urn:x-xveil:outer">{ $element }</outer>,
+    map { 'indent': false(), xs:QName('exist:expand-xincludes'): false() })
+  let $tag := replace(substring-before(substring-after($text, '>'), '>'), '/$', '')
+  return (
+    local:declared(parse-xml(concat(replace($tag, ' xmlns=""', ''), '/>'))/*),
+    if (contains($tag, ' xmlns=""')) then map:entry('', '') else ()
+  )
+};
+
+(: From each prefix in scope to its namespace. Asked for all at once, eXist-db lets the outermost
+   declaration win. On a prefixed element that says xmlns="" it fails, or is silent about that. :)
 declare function local:bindings($element) {
-  map:merge(for $e in ($element/ancestor::*, $element) return (
-    try {
-      for $prefix in in-scope-prefixes($e) return if ($prefix eq 'xml') then ()
-      else map:entry($prefix, string(namespace-uri-for-prefix($prefix, $e)))
-    } catch * { map:entry('', '') },
-    map:entry(substring-before(name($e), ':'), string(namespace-uri($e)))
-  ), map { 'duplicates': 'use-last' })
+  fold-left(($element/ancestor::*, $element), map {}, function($outer, $e) {
+    let $prefix := substring-before(name($e), ':')
+    let $own := try { map:merge(local:declared($e)) } catch * { () }
+    let $is-sure := if (empty($own)) then false()
+      else $prefix eq '' or exists($own('')) or not($outer('') != '')
+    return map:merge((
+      $outer,
+      if ($is-sure) then $own else local:declared-in-tag($e),
+      map:entry($prefix, string(namespace-uri($e)))
+    ), map { 'duplicates': 'use-last' })
+  })
 };
 
 (: The next sibling, past the other pieces of a text node. :)

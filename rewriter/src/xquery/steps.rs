@@ -1,0 +1,119 @@
+//! Paths, step by step, whatever the dialect.
+
+use super::emitter::{Emitter, Focus, exists, junction};
+use super::names::ATTRIBUTE;
+use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
+
+/// A node-set that a step starts from.
+#[derive(Clone)]
+pub(super) struct Start {
+    pub text: String,
+    pub known: NodeTest,
+    /// At most one node in each document.
+    pub single: bool,
+}
+
+impl Start {
+    pub fn at(focus: &Focus) -> Self {
+        Self { text: focus.node.clone(), known: focus.known.clone(), single: true }
+    }
+}
+
+impl Step {
+    pub(super) fn plain(axis: Axis, test: &NodeTest, guard: &Guard) -> Self {
+        Self { axis, test: test.clone(), guard: guard.clone(), predicates: Vec::new() }
+    }
+
+    pub(super) fn counts_positions(&self) -> bool {
+        self.predicates.iter().any(|predicate| !matches!(predicate, Predicate::Test(_)))
+    }
+
+    pub(super) fn is_filtered(&self) -> bool {
+        !self.guard.is(true) || !self.predicates.is_empty()
+    }
+
+    /// What its nodes are known to be.
+    pub(super) fn yields(&self, from: &NodeTest) -> NodeTest {
+        match (self.axis, &self.test) {
+            (Axis::Attribute, NodeTest::Any) => ATTRIBUTE,
+            (Axis::Namespace | Axis::ViewNamespace, NodeTest::Any) => NodeTest::Namespace(None),
+            (Axis::Itself, NodeTest::Any) => from.clone(),
+            (_, test) => test.clone(),
+        }
+    }
+}
+
+impl Emitter<'_> {
+    /// `is_filtered` if more predicates will follow.
+    pub(super) fn chain(
+        &mut self,
+        base: &Nodes,
+        steps: &[Step],
+        focus: &Focus,
+        is_filtered: bool,
+    ) -> String {
+        let known = self.known(base, focus);
+        let single = matches!(base, Nodes::Documents | Nodes::Context | Nodes::Root);
+        if !self.dialect.is_exist() {
+            let start = Start { text: String::new(), known, single };
+            return self.path_chain(base, start, steps, focus, is_filtered);
+        }
+        let start = Start { text: self.nodes(base, focus), known, single };
+        steps.iter().fold(start, |start, step| self.step_from(&start, step)).text
+    }
+
+    /// A step from the context node.
+    pub fn step(&mut self, step: &Step, focus: &Focus) -> String {
+        self.scoped(|this| this.step_from(&Start::at(focus), step).text)
+    }
+
+    pub(super) fn step_from(&mut self, start: &Start, step: &Step) -> Start {
+        let known = step.yields(&start.known);
+        let text = if start.text == "()" {
+            start.text.clone()
+        } else if matches!(step.axis, Axis::Namespace | Axis::ViewNamespace) {
+            self.namespace_step(start, step)
+        } else if matches!(start.known, NodeTest::Namespace(_)) {
+            self.step_from_namespaces(start, step)
+        } else {
+            let start = self.fewest_starts(start, step);
+            match self.dialect.is_exist() {
+                true => self.loop_step(&start, step),
+                false => self.path_step(&start, step),
+            }
+        };
+        let at_most_one = matches!(step.axis, Axis::Itself | Axis::Parent)
+            || (step.axis == Axis::Child && start.known == NodeTest::Document && step.is_element())
+            || step.predicates.iter().any(|it| matches!(it, Predicate::At(_) | Predicate::Last));
+        Start { text, known, single: start.single && at_most_one }
+    }
+
+    /// On the long axes, a few context nodes reach all that the others do.
+    fn fewest_starts(&mut self, start: &Start, step: &Step) -> Start {
+        let reversed = format!("reverse({})", start.text);
+        let (function, nodes) = match step.axis {
+            _ if start.single || step.counts_positions() => return start.clone(),
+            Axis::FollowingSibling => ("per-parent", &start.text),
+            Axis::PrecedingSibling => ("per-parent", &reversed),
+            Axis::Following => ("first-to-end", &start.text),
+            Axis::Preceding => ("per-document", &reversed),
+            _ => return start.clone(),
+        };
+        let fewest = self.call(function, &[nodes]);
+        Start { text: self.opaque("nodes", fewest), ..start.clone() }
+    }
+
+    /// Whether a node on the axis passes the test and the guard.
+    pub fn some(&mut self, focus: &Focus, axis: Axis, test: &NodeTest, guard: &Guard) -> String {
+        let branches = guard.by_test(test).into_iter().map(|(test, guard)| {
+            exists(&self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text)
+        });
+        junction(branches.collect::<Vec<_>>(), false)
+    }
+}
+
+impl Step {
+    pub(super) fn is_element(&self) -> bool {
+        matches!(self.test, NodeTest::Element(_))
+    }
+}
