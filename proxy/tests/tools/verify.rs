@@ -2,7 +2,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 
 use serde_json::json;
-use xveil_test_servers::{Kind, Server};
+use xveil_test_servers::{Kind, PrivateServer, Server};
 
 use crate::harness::{Setup, fixture_text};
 use crate::support::{PATIENTS, Ran, ccda, run};
@@ -60,6 +60,21 @@ fn real_databases_verify() {
         ran.says(0, &["No difference", "on 2 documents"]);
         assert!(!ran.out.contains("not compared"), "{}", ran.out);
         assert_eq!(collection.dump("a.xml"), before);
+    }
+}
+
+#[test]
+#[ignore = "needs BaseX and eXist-db"]
+fn a_whole_database_is_searched_for_its_documents() {
+    for kind in [Kind::Basex, Kind::Exist] {
+        let private = PrivateServer::started(kind);
+        let server = private.server();
+        let collections = [server.collection(), server.collection()];
+        for collection in &collections {
+            collection.store("a.xml", fixture_text("hospital/data/hospital/patients.xml"));
+        }
+        verify(&Setup::hospital().backend(&server.backend_toml()), &["--queries", "2"])
+            .says(0, &["No difference", "on 2 documents"]);
     }
 }
 
