@@ -6,12 +6,16 @@ use xveil_policy::reference::{Context, Label, NodeId, Selected, Tree, Value};
 use xveil_xml::{Name, QName, XML_NAMESPACE};
 
 use super::Dice;
-use super::document::ELEMENTS;
+
 use crate::syntax::{Sort, Syntax, optional, sorted, syntax};
 
 const AXES: &str = "child child child child child child descendant descendant descendant-or-self \
     attribute attribute attribute parent parent ancestor ancestor-or-self self following preceding \
     following-sibling following-sibling preceding-sibling preceding-sibling";
+
+/// Elements, attributes and instructions share some names.
+const STRAY_TESTS: &str = "a a b c secret secret RESTRICTED x t * text() comment() \
+    processing-instruction('a') processing-instruction('RESTRICTED')";
 
 /// Writes XPath about one tree. `depth` is how much further an expression may nest.
 pub struct Author<'a> {
@@ -167,7 +171,7 @@ impl Author<'_> {
     pub fn node_test(&self, axis: &str, target: NodeId) -> String {
         let dice = self.dice;
         match self.tree.label(target) {
-            _ if dice.chance(3) => dice.word(ELEMENTS).to_owned(),
+            _ if dice.chance(4) => dice.word(STRAY_TESTS).to_owned(),
             _ if dice.chance(18) => "node()".to_owned(),
             Label::Element(name, _) => self.name_test(name),
             Label::Attribute(name, _) if axis == "attribute" || dice.chance(15) => {
