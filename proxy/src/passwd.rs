@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -20,8 +20,9 @@ pub struct Passwd {
     /// The user's name. The password is asked for, or read from standard input
     user: String,
     /// Hash with bcrypt, which Apache and nginx read too, instead of argon2id
-    #[arg(long)]
-    bcrypt: bool,
+    #[arg(long, value_name = "COST", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "12", value_parser = clap::value_parser!(u32).range(4..=31))]
+    bcrypt: Option<u32>,
     /// Remove the user
     #[arg(long, conflicts_with = "bcrypt")]
     delete: bool,
@@ -39,11 +40,9 @@ impl Passwd {
         let path = path.into_diagnostic()?;
         let cannot_write = || format!("cannot write {}", self.file.display());
         let folder = path.parent().ok_or_else(|| miette!(cannot_write()))?;
-        // Two runs at once must not lose a line.
-        let lock = File::open(folder).and_then(|folder| folder.lock().map(|()| folder));
-        let _lock = lock.into_diagnostic().wrap_err_with(cannot_write)?;
+        let _lock = lock(&path, !self.delete).into_diagnostic().wrap_err_with(cannot_write)?;
 
-        let old = if path.exists() { read_text(&path)? } else { "".into() };
+        let old = read_text(&path)?;
         if let Some(index) =
             old.lines().position(|line| matches!(htpasswd::entry(line), Some((_, ""))))
         {
@@ -71,8 +70,8 @@ impl Passwd {
     }
 
     fn hash(&self, password: &str) -> miette::Result<String> {
-        if self.bcrypt {
-            let hash = bcrypt::non_truncating_hash(password, bcrypt::DEFAULT_COST);
+        if let Some(cost) = self.bcrypt {
+            let hash = bcrypt::non_truncating_hash(password, cost);
             return hash.into_diagnostic().wrap_err("bcrypt cannot hash this password");
         }
         let hash = Argon2::default().hash_password(password.as_bytes());
@@ -100,14 +99,24 @@ fn read_password() -> miette::Result<String> {
     Ok(password)
 }
 
-/// All at once, with the old file's owner and mode. A new file is private.
-fn replace(path: &Path, folder: &Path, text: &str) -> io::Result<()> {
-    let mut file = tempfile::NamedTempFile::new_in(folder)?;
-    file.write_all(text.as_bytes())?;
-    if let Ok(old) = path.metadata() {
-        std::os::unix::fs::fchown(file.as_file(), Some(old.uid()), Some(old.gid()))?;
-        file.as_file().set_permissions(old.permissions())?;
+/// Keeps two runs at once from losing a line. A new file is private.
+fn lock(path: &Path, may_create: bool) -> io::Result<File> {
+    loop {
+        let file = File::options().append(true).create(may_create).mode(0o600).open(path)?;
+        file.lock()?;
+        // The run before this one may have replaced the file.
+        if file.metadata()?.ino() == path.metadata()?.ino() {
+            return Ok(file);
+        }
     }
+}
+
+/// All at once, with the old file's owner and mode.
+fn replace(path: &Path, folder: &Path, text: &str) -> io::Result<()> {
+    let (mut file, old) = (tempfile::NamedTempFile::new_in(folder)?, path.metadata()?);
+    file.write_all(text.as_bytes())?;
+    std::os::unix::fs::fchown(file.as_file(), Some(old.uid()), Some(old.gid()))?;
+    file.as_file().set_permissions(old.permissions())?;
     file.as_file().sync_all()?;
     file.persist(path)?;
     Ok(())

@@ -12,8 +12,9 @@ use figment::value::Value;
 use ipnet::IpNet;
 use miette::{IntoDiagnostic, bail};
 use serde::{Deserialize, Deserializer, de};
-use xveil_backend::{Backend, BackendConfig};
+use xveil_backend::{Backend, BackendConfig, Embedded};
 use xveil_policy::PolicyFile;
+use xveil_store::{OpenError, Store};
 
 pub use auth::{AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping};
 pub use limits::Limits;
@@ -125,19 +126,25 @@ impl Config {
         Ok(config)
     }
 
-    /// Blocks while the embedded store loads.
-    pub fn open_backend(&self) -> miette::Result<Arc<dyn Backend>> {
-        xveil_backend::open(&self.backend).into_diagnostic()
+    /// Blocks while the embedded store loads, and gives that too.
+    pub fn open_backend(&self) -> miette::Result<(Arc<dyn Backend>, Option<Embedded>)> {
+        self.open_with(Store::open)
     }
 
     /// Takes no lock on an embedded store, so it works beside a running proxy.
     pub fn open_backend_to_read(&self) -> miette::Result<Arc<dyn Backend>> {
-        match &self.backend {
-            BackendConfig::Embedded { path } => {
-                Ok(Arc::new(xveil_backend::Embedded::open_read_only(path).into_diagnostic()?))
-            }
-            _ => self.open_backend(),
-        }
+        Ok(self.open_with(Store::open_read_only)?.0)
+    }
+
+    fn open_with(
+        &self,
+        open: fn(&Path, xveil_xml::Limits) -> Result<Store, OpenError>,
+    ) -> miette::Result<(Arc<dyn Backend>, Option<Embedded>)> {
+        let BackendConfig::Embedded { path } = &self.backend else {
+            return Ok((xveil_backend::open(&self.backend).into_diagnostic()?, None));
+        };
+        let embedded = Embedded::from(open(path, self.limits.text().xml).into_diagnostic()?);
+        Ok((Arc::new(embedded.clone()), Some(embedded)))
     }
 
     /// Refuses what would be unsafe to serve.

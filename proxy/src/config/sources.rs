@@ -72,8 +72,10 @@ fn unknown_field(kind: &Kind) -> Option<(&str, &[&'static str])> {
 }
 
 fn variable_at(path: &[String], environment: &Env) -> Option<String> {
-    let wanted = path.join(".");
-    let (key, _) = environment.iter().find(|(key, _)| key.as_str() == wanted)?;
+    let leads_there = |key: &str| {
+        !path.is_empty() && key.split('.').take(path.len()).eq(path.iter().map(String::as_str))
+    };
+    let (key, _) = environment.iter().find(|(key, _)| leads_there(key.as_str()))?;
     let name = key.as_str().replace('.', SEPARATOR).to_uppercase();
     Some(format!("the environment variable {PREFIX}{name}"))
 }

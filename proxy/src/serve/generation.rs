@@ -113,6 +113,10 @@ impl Server {
         );
         let generation = Generation::load(&config, &self.config.limits, &self.throttle)?;
         self.generation.store(Arc::new(generation));
+        if let Some(Err(error)) = self.embedded.as_ref().map(|embedded| embedded.store().refresh())
+        {
+            tracing::error!(%error, "cannot read the store's folder again");
+        }
         for key in config.pending_restart(&self.config) {
             tracing::warn!(key, "a changed setting needs a restart");
         }

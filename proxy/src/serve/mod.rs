@@ -24,7 +24,7 @@ use miette::{IntoDiagnostic, WrapErr};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{Semaphore, watch};
-use xveil_backend::Backend;
+use xveil_backend::{Backend, Embedded};
 
 use self::admission::Admission;
 use self::connection::Port;
@@ -53,6 +53,8 @@ struct Server {
     config: Config,
     generation: ArcSwap<Generation>,
     backend: Arc<dyn Backend>,
+    /// The backend again, if it is the embedded store.
+    embedded: Option<Embedded>,
     readiness: Readiness,
     admission: Arc<Admission>,
     connections: Arc<Semaphore>,
@@ -133,9 +135,11 @@ impl Server {
         let throttle = Throttle::new();
         let generation = Generation::load(&config, &config.limits, &throttle)?;
         let audit = config.audit.as_ref().map(Audit::open).transpose()?;
+        let (backend, embedded) = config.open_backend()?;
         Ok(Self {
             generation: ArcSwap::from_pointee(generation),
-            backend: config.open_backend()?,
+            backend,
+            embedded,
             readiness: Readiness::default(),
             admission: Arc::new(Admission::new(config.limits)),
             connections: Arc::new(Semaphore::new(config.limits.connections)),

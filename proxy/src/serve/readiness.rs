@@ -7,10 +7,9 @@ use tokio::sync::{Notify, watch};
 use tokio::time::{sleep, timeout};
 use xveil_backend::{Backend, BackendError};
 
-const WHILE_READY: Duration = Duration::from_secs(10);
-const WHILE_DOWN: Duration = Duration::from_secs(1);
-/// Requests ask for probes, but no more often than this.
-const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
+/// The pauses between probes: at least, however many requests ask for one, and at most.
+const WHILE_READY: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(10)];
+const WHILE_DOWN: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(1)];
 /// A database that has just started needs this long, however little a request may take.
 const SHORTEST_PROBE_TIME: Duration = Duration::from_secs(30);
 
@@ -64,9 +63,9 @@ impl Readiness {
                 log(&verdict);
             }
             self.last.send_replace(Some(Probe { number, verdict }));
-            sleep(SHORTEST_PAUSE).await;
-            let pause = if self.is_ready() { WHILE_READY } else { WHILE_DOWN };
-            let _ = timeout(pause, self.wanted.notified()).await;
+            let [shortest, longest] = if self.is_ready() { WHILE_READY } else { WHILE_DOWN };
+            sleep(shortest).await;
+            let _ = timeout(longest - shortest, self.wanted.notified()).await;
         }
     }
 }
