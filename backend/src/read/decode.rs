@@ -27,6 +27,8 @@ pub(super) struct Reply {
     pub items: Vec<Item>,
     /// The document or element that is streaming by.
     tree: Option<Item>,
+    /// How many tags of the element around it are still to come.
+    wrapping_tags: u8,
     pruner: Pruner,
     records: Records,
     /// Of the items and values that are whole.
@@ -42,6 +44,7 @@ impl Decoder {
             listed: Vec::new(),
             items: Vec::new(),
             tree: None,
+            wrapping_tags: 0,
             pruner: Pruner::new(sieve),
             records: Records::default(),
             bytes: 0,
@@ -114,6 +117,14 @@ impl Reply {
                 }
                 Ok(())
             }
+            (Token::Start(_), _) if self.wrapping_tags == 2 => {
+                self.wrapping_tags = 1;
+                Ok(())
+            }
+            (Token::End, _) if self.wrapping_tags == 1 && has_element => {
+                self.wrapping_tags = 0;
+                Ok(())
+            }
             (token @ Token::Start(_), Some(_)) if !has_element => self.pruner.push(token),
             (token @ (Token::Comment(_) | Token::Instruction(..)), Some(Kind::Document)) => {
                 self.pruner.push(token)
@@ -160,7 +171,10 @@ impl Reply {
                 self.begin_tree(Kind::Document, Some(path), fields)?;
                 self.pruner.lineage.open(Kind::Document, ("", ""), Visibility::Readable)?;
             }
-            Record::Element => self.begin_tree(Kind::Element, None, fields)?,
+            Record::Element | Record::Wrapped => {
+                self.wrapping_tags = if record == Record::Wrapped { 2 } else { 0 };
+                self.begin_tree(Kind::Element, None, fields)?;
+            }
             Record::Attribute => {
                 let (value, namespace, written) = (last()?, last()?, last()?);
                 let (prefix, local) = written.split_once(':').unwrap_or(("", &written));
@@ -196,5 +210,6 @@ impl Reply {
 }
 
 fn is_value(record: Record) -> bool {
-    !matches!(record, Record::Hits | Record::Lineage | Record::Document | Record::Element)
+    use Record::{Document, Element, Hits, Lineage, Wrapped};
+    !matches!(record, Hits | Lineage | Document | Element | Wrapped)
 }

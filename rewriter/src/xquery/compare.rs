@@ -1,6 +1,6 @@
 //! Comparisons. Both sides are strings or both are numbers, so none can fail.
 
-use super::emitter::{Emitter, Focus};
+use super::emitter::{Emitter, Focus, choice};
 use crate::plan::{Comparison, NodeTest, Nodes, Num, Numbers, Reading, Str, Strings};
 
 impl Emitter<'_> {
@@ -82,7 +82,17 @@ impl Emitter<'_> {
             Numbers::One(one) => self.number(one, focus),
             Numbers::Each(strings) => {
                 let strings = self.each_string(strings, focus, Self::nodes);
-                self.parsed(&strings)
+                match right {
+                    // The engine's own `number` is faster, and errs only in accepting more.
+                    Numbers::One(constant) if is_finite && comparison != Comparison::NotEqual => {
+                        let constant = self.number(constant, focus);
+                        self.each(&strings, &NodeTest::Any, |this, text| {
+                            let passes = format!("number({}) {symbol} {constant}", text.node);
+                            choice(&passes, &this.call("number", &[&text.node]), "()")
+                        })
+                    }
+                    _ => self.parsed(&strings),
+                }
             }
         });
         let holds = format!("({left} {symbol} {right})");

@@ -72,8 +72,8 @@ impl Dialect {
         }
         let (name, rest) = (literal(top), literal(rest));
         format!(
-            "(if (db:exists({name})) \
-             then try {{ {open}({name}, {rest}) }} catch basex:permission {{ () }} else ())"
+            "(try {{ {open}({name}, {rest}) }} catch basex:permission {{ () }} \
+             catch * {{ if (db:exists({name})) then error($err:code) else () }})"
         )
     }
 
@@ -81,17 +81,18 @@ impl Dialect {
         if self == Self::Basex9 { "db:open" } else { "db:get" }
     }
 
-    /// A condition under which each element that `step` names has only text in it, if the database
-    /// can tell that from its statistics while it compiles the query.
-    pub(super) fn only_leaves(self, path: &DocumentPath, step: &str) -> Option<String> {
+    /// All documents of the path's database, and whether its path summary can be used. That of a
+    /// database with namespaces cannot, and the first root element shows most of these.
+    pub(super) fn summary(self, path: &DocumentPath) -> Option<(String, String)> {
         let top = split(path).0;
         (!self.is_exist() && !top.is_empty() && is_database_name(top)).then(|| {
             let (name, open) = (literal(top), self.open());
-            format!(
-                "exists($stored) and db:property({name}, 'uptodate') \
-                 and count(in-scope-prefixes(head({open}({name})/*))) eq 1 and \
-                 count({open}({name})/{step}/node()) eq count({open}({name})/{step}/text())"
-            )
+            let is_usable = format!(
+                "try {{ db:property({name}, 'uptodate') and (not({open}-pre({name}, 1) \
+                 instance of element()) or count(in-scope-prefixes({open}-pre({name}, 1))) eq 1) }} \
+                 catch * {{ false() }}"
+            );
+            (format!("{open}({name})"), is_usable)
         })
     }
 

@@ -187,9 +187,10 @@ impl Emitter<'_> {
         Some(variable)
     }
 
-    /// Whether `$stored` is in the database, which has indexes and statistics.
+    /// Whether what is being written runs only on stored documents. An update's functions do not.
     pub fn has_indexes(&self) -> bool {
-        !self.caches.on_copies && self.caches.sample.is_none()
+        let Caches { on_copies, sample, state_is_called, scopes, .. } = &self.caches;
+        !on_copies && sample.is_none() && (!state_is_called || *scopes > 0)
     }
 
     /// A map with an entry for each result of `entries`, which is given each document in turn.

@@ -17,7 +17,9 @@ pub(super) struct Emitter<'a> {
     pub caches: Caches,
     /// The functions that stand for long guards.
     pub shared_guards: HashMap<(Guard, NodeTest), String>,
-    /// Each has the prefix `n` and its index.
+    /// The conditions on a path summary, each with the number of its variable.
+    pub facts: HashMap<String, usize>,
+    /// Each has the prefix `xveil` and its index.
     pub namespaces: Vec<String>,
     /// The variables that hold exactly one item.
     pub single_items: BTreeSet<String>,
@@ -74,6 +76,7 @@ impl<'a> Emitter<'a> {
             slot_reads: 0,
             caches: Caches::default(),
             shared_guards: HashMap::new(),
+            facts: HashMap::new(),
             namespaces: Vec::new(),
             single_items: ["$n", "$hit", "$parent"].map(String::from).into(),
             declared: BTreeSet::new(),
@@ -90,7 +93,7 @@ impl<'a> Emitter<'a> {
         }
         let mut prolog = self.dialect.settings().to_owned();
         for (at, namespace) in self.namespaces.iter().enumerate() {
-            prolog += &format!("declare namespace n{at} = {};\n", literal(namespace));
+            prolog += &format!("declare namespace xveil{at} = {};\n", literal(namespace));
         }
         for declaration in &self.declarations {
             prolog.extend([declaration, "\n"]);

@@ -4,9 +4,7 @@ use xveil_policy::RESTRICTED;
 
 use super::documents::{Key, root};
 use super::emitter::{Emitter, FALSE, Focus, TRUE, choice, junction, literal};
-use crate::plan::{
-    Axis, Bool, Guard, NameTest, NodeTest, Nodes, Predicate, Reading, Step, Str, Strings,
-};
+use crate::plan::{Axis, Bool, Guard, NodeTest, Nodes, Predicate, Reading, Step, Str, Strings};
 
 /// eXist-db would use the index of one collection for the documents of another.
 const IN_ONE_COLLECTION: &str =
@@ -35,15 +33,6 @@ impl Emitter<'_> {
             _ => return None,
         };
         (!text.is_empty() && text != RESTRICTED).then(|| literal(text))
-    }
-
-    /// A variable that is true only if no element that passes `test` has more than text in it.
-    pub(super) fn only_leaves(&mut self, test: &NodeTest) -> Option<String> {
-        let NodeTest::Element(NameTest::Exactly(name)) = test else { return None };
-        let written =
-            self.name(name).filter(|_| name.namespace.is_empty() && self.has_indexes())?;
-        let step = format!("descendant::{written}");
-        self.shared(&self.dialect.only_leaves(self.setting.path(), &step)?)
     }
 
     /// For BaseX, `left = right` with the stored nodes on its left wherever they can stand.
@@ -79,7 +68,7 @@ impl Emitter<'_> {
         };
         let elements = Nodes::Path(Nodes::Context.into(), to_element.to_vec());
         let known = self.known(&elements, focus);
-        let leaves = self.only_leaves(&known)?;
+        let leaves = Some(self.only_leaves(&known)).filter(|leaves| leaves != FALSE)?;
         let elements = self.nodes(&elements, focus);
         let elements = match reading {
             Reading::Source | Reading::SourceIfLeaf => elements,
@@ -96,11 +85,10 @@ impl Emitter<'_> {
     fn join(&mut self, left: &Strings, shared: &Strings, focus: &Focus) -> Option<String> {
         let Strings::Each(nodes, reading) = left else { return None };
         let leaves = match (reading, self.known(nodes, focus)) {
-            (Reading::Source, NodeTest::Attribute(_)) => Some(TRUE.to_owned()),
+            (Reading::Source, NodeTest::Attribute(_)) => TRUE.to_owned(),
             (Reading::Source | Reading::SourceIfLeaf, known) => self.only_leaves(&known),
-            _ => None,
+            _ => FALSE.to_owned(),
         };
-        let leaves = leaves.unwrap_or_else(|| FALSE.to_owned());
         self.caches.shares().then_some(())?;
         let map = self.by_document(Key::Strings(Strings::clone(shared)), |this, document| {
             this.strings(shared, document)

@@ -58,7 +58,9 @@ impl Emitter<'_> {
     /// At least the nodes on the axis that pass `test`, and what they are known to pass.
     fn on_axis(&mut self, start: &Start, axis: Axis, test: &NodeTest) -> (String, NodeTest) {
         let is_one_node = self.single_items.contains(&start.text);
-        if axis == Axis::Itself {
+        // From a named attribute, eXist-db takes the second for a static error.
+        let is_leaf = matches!(start.known, NodeTest::Attribute(_) | NodeTest::Text);
+        if axis == Axis::Itself || (axis == Axis::DescendantOrSelf && is_leaf) {
             return (start.text.clone(), start.known.clone());
         }
         if axis == Axis::AncestorOrSelf {

@@ -19,6 +19,7 @@ mod reply;
 mod scalars;
 mod sieve;
 mod steps;
+mod summary;
 mod update;
 mod view;
 

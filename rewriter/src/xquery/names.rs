@@ -104,7 +104,7 @@ impl Emitter<'_> {
                 let known = self.namespaces.iter().position(|known| known == namespace);
                 let at = known.unwrap_or(self.namespaces.len());
                 self.namespaces.extend(known.is_none().then(|| namespace.to_owned()));
-                Some(format!("n{at}:"))
+                Some(format!("xveil{at}:"))
             }
         }
     }

@@ -79,7 +79,7 @@ impl Emitter<'_> {
         let guard = all_pieces.as_ref().unwrap_or(&step.guard);
         let mut nodes = self.guarded(&native, &passed, &step.test, guard);
         // Before an attribute step, version 9 narrows `node()` to `*` although it is counted.
-        let is_counted_node = step.test == NodeTest::Any && self.dialect == Dialect::Basex9;
+        let is_counted_node = step.test == NodeTest::Any;
         let is_plain = all_pieces.is_none() && !native.starts_with('(');
         if all_pieces.is_some() {
             nodes = self.first_pieces(&nodes, ".", step.axis);
@@ -96,10 +96,9 @@ impl Emitter<'_> {
         }
     }
 
-    /// Version 9 may judge a step by the first node of its path, and then drop the `-or-self`.
+    /// BaseX may judge a step by the first node of its path, and then drop the `-or-self`.
     fn path_axis(&mut self, start: &Start, step: &Step) -> (String, NodeTest) {
         let beyond = match step.axis {
-            _ if self.dialect != Dialect::Basex9 => return self.axis_step(step.axis, &step.test),
             Axis::AncestorOrSelf => Axis::Ancestor,
             Axis::DescendantOrSelf if start.known != NodeTest::Document => Axis::Descendant,
             axis => return self.axis_step(axis, &step.test),

@@ -30,6 +30,8 @@ pub enum Record {
     Document,
     /// Each series of marks.
     Element,
+    /// As `Element`, but the element comes inside another.
+    Wrapped,
     /// Name, namespace and value.
     Attribute,
     Text,
@@ -40,7 +42,7 @@ pub enum Record {
     Namespace,
 }
 
-const LETTERS: [(Record, char); 12] = [
+const LETTERS: [(Record, char); 13] = [
     (Record::Missing, 'm'),
     (Record::Scalar, 's'),
     (Record::Hits, 'h'),
@@ -48,6 +50,7 @@ const LETTERS: [(Record, char); 12] = [
     (Record::Lineage, 'u'),
     (Record::Document, 'd'),
     (Record::Element, 'e'),
+    (Record::Wrapped, 'w'),
     (Record::Attribute, 'a'),
     (Record::Text, 't'),
     (Record::Comment, 'c'),
@@ -269,7 +272,19 @@ impl Emitter<'_> {
             sieve.marks.iter().map(|mark| self.series(focus, Axis::DescendantOrSelf, mark)),
         );
         fields.extend(is_document.then(|| self.path(&focus.node)));
-        let record = if is_document { Record::Document } else { Record::Element };
-        format!("({}, {})", self.record(record, &fields), focus.node)
+        let node = &focus.node;
+        if is_document || !self.dialect.is_exist() {
+            let record = if is_document { Record::Document } else { Record::Element };
+            return format!("({}, {node})", self.record(record, &fields));
+        }
+        // eXist-db writes `xmlns=""` only where its own output has a default namespace.
+        format!(
+            "(let $marks := {} return if (contains(name({node}), ':')) \
+             then (concat('{}', $marks, ';'), <w xmlns='urn:x-xveil:outer'>{{ {node} }}</w>) \
+             else (concat('{}', $marks, ';'), {node}))",
+            if fields.is_empty() { "''".to_owned() } else { self.fields(&fields) },
+            Record::Wrapped.letter(),
+            Record::Element.letter(),
+        )
     }
 }

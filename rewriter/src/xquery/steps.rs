@@ -1,6 +1,6 @@
 //! Paths, step by step, whatever the dialect.
 
-use super::emitter::{Emitter, Focus, exists, junction};
+use super::emitter::{Emitter, FALSE, Focus, exists, junction, not};
 use super::names::ATTRIBUTE;
 use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
 
@@ -106,7 +106,13 @@ impl Emitter<'_> {
     /// Whether a node on the axis passes the test and the guard.
     pub fn some(&mut self, focus: &Focus, axis: Axis, test: &NodeTest, guard: &Guard) -> String {
         let branches = guard.by_test(test).into_iter().map(|(test, guard)| {
-            exists(&self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text)
+            let never = match axis {
+                Axis::Ancestor => self.never_below(&test, &focus.known),
+                Axis::Descendant => self.never_below(&focus.known, &test),
+                _ => FALSE.to_owned(),
+            };
+            let nodes = self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text;
+            junction([not(&never), exists(&nodes)], true)
         });
         junction(branches.collect::<Vec<_>>(), false)
     }

@@ -197,7 +197,7 @@ impl Emitter<'_> {
                 self.apply("value", &focus.node, |this| this.view_value(&Focus::on("$n")))
             }
             Reading::SourceIfLeaf => {
-                let leaves = self.only_leaves(&focus.known).unwrap_or_else(|| FALSE.to_owned());
+                let leaves = self.only_leaves(&focus.known);
                 choice(&leaves, &self.stored_value(focus), &self.view_value(focus))
             }
             Reading::View => self.view_value(focus),
@@ -220,30 +220,47 @@ impl Emitter<'_> {
         let is_other = kinds.iter().all(|kind| implies(&focus.known, kind) != Some(true));
         let other = if is_other { self.masked_value(focus, &Guard::Readable) } else { "''".into() };
         self.by_kind(focus, &kinds, &other, |this, node| {
-            let texts = if node.known == NodeTest::Text {
-                let pieces = this.view_pieces(node);
-                this.each(&pieces, &NodeTest::Text, |this, piece| {
-                    this.masked_value(piece, &Guard::Readable)
-                })
-            } else {
-                this.texts_below(&node.node)
-            };
-            format!("string-join({texts})")
+            if node.known != NodeTest::Text {
+                return this.text_below(node);
+            }
+            let pieces = this.view_pieces(node);
+            let values = this.each(&pieces, &NodeTest::Text, |this, piece| {
+                this.masked_value(piece, &Guard::Readable)
+            });
+            format!("string-join({values})")
         })
     }
 
-    fn texts_below(&mut self, parent: &str) -> String {
-        self.apply("texts", parent, |this| {
-            let children = this.children("$n");
-            this.each(&children, &NodeTest::Any, |this, child| {
-                this.by_kind(child, &[ELEMENT, NodeTest::Text], "()", |this, child| {
-                    let texts = match child.known {
-                        NodeTest::Text => this.masked_value(child, &Guard::Readable),
-                        _ => this.texts_below(&child.node),
-                    };
-                    choice(&this.shown(child), &texts, "()")
-                })
+    /// The stored value serves wherever the view leaves a subtree's text as it is.
+    fn text_below(&mut self, parent: &Focus) -> String {
+        let view = self.setting.view();
+        let plain_text = Guard::all_of([view.shown.text.clone(), view.readable.text.clone()]);
+        let mut kept = vec![(ELEMENT, &view.shown.element), (NodeTest::Text, &plain_text)];
+        if view.layout {
+            kept.extend([
+                (NodeTest::Comment, &view.shown.comment),
+                (INSTRUCTION, &view.shown.instruction),
+            ]);
+        }
+        let altered = kept.into_iter().map(|(kind, kept)| {
+            self.in_guard(|this| {
+                this.some(parent, Axis::Descendant, &kind, &kept.clone().negated())
             })
-        })
+        });
+        let altered = junction(altered.collect::<Vec<_>>(), false);
+        let joined = self.apply("text", &parent.node, |this| {
+            let children = this.children("$n");
+            let texts = this.each(&children, &NodeTest::Any, |this, child| {
+                this.by_kind(child, &[ELEMENT, NodeTest::Text], "()", |this, child| {
+                    let text = match child.known {
+                        NodeTest::Text => this.masked_value(child, &Guard::Readable),
+                        _ => this.text_below(child),
+                    };
+                    choice(&this.shown(child), &text, "()")
+                })
+            });
+            format!("string-join({texts})")
+        });
+        choice(&altered, &format!("string({joined})"), &self.stored_value(parent))
     }
 }

@@ -1,3 +1,8 @@
+(: number(), for a string. Only the engine's own syntax has these characters. :)
+declare function local:number($text) {
+  number(translate($text, 'eE+I', '____'))
+};
+
 (: db:path() would make version 9 lock every database. :)
 declare function local:stored-path($n) {
   substring(document-uri(root($n)), 2)

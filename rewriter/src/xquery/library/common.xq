@@ -1,12 +1,7 @@
-(: number(), for a string. The letters are those that only other syntaxes allow. :)
-declare function local:number($text) {
-  number(translate($text, 'eE+IdDfFxX', '__________'))
-};
-
 (: string(), for a number: never an exponent, and no more digits than tell it from others. :)
 declare function local:format($x) {
   if ($x ne $x) then 'NaN'
-  else if (abs($x) eq xs:double('INF')) then (if ($x gt 0) then 'Infinity' else '-Infinity')
+  else if (abs($x) eq xs:double('INF')) then (if ($x gt 0e0) then 'Infinity' else '-Infinity')
   else if (abs($x) lt 1e15 and floor($x) eq $x) then string(xs:integer($x))
   else
     let $exact := xs:decimal($x)
@@ -27,9 +22,9 @@ declare function local:round($x) {
 declare function local:substring($text, $start, $length) {
   let $first := local:round($start)
   let $end := if (empty($length)) then xs:double('INF') else $first + local:round($length)
-  let $size := string-length($text)
-  return if ($first lt $end and $first le $size and $end gt 1) then
-    let $from := if ($first gt 1) then xs:integer($first) else 1
+  let $size := xs:double(string-length($text))
+  return if ($first lt $end and $first le $size and $end gt 1e0) then
+    let $from := if ($first gt 1e0) then xs:integer($first) else 1
     return if ($end gt $size) then substring($text, $from)
     else substring($text, $from, xs:integer($end) - $from)
   else ''

@@ -1,3 +1,8 @@
+(: number(), for a string. Only the engine's own syntax has these characters. :)
+declare function local:number($text) {
+  number(translate($text, 'eE+IdDfFxX', '__________'))
+};
+
 declare function local:stored-path($n) {
   util:unescape-uri(replace(substring(document-uri(root($n)), 5), '[+]', '%2B'), 'UTF-8')
 };
@@ -32,10 +37,10 @@ declare function local:string($n) {
   else string($n)
 };
 
-(: What the element itself declares. :)
+(: What the element itself declares. eXist-db may add the query's prefixes, and URIs. :)
 declare function local:declared($element) {
   for $prefix in in-scope-prefixes($element)
-  return if ($prefix eq 'xml' or contains($prefix, ':')) then ()
+  return if ($prefix eq 'xml' or matches($prefix, ':|^xveil[0-9]+$')) then ()
   else map:entry($prefix, string(namespace-uri-for-prefix($prefix, $element)))
 };
 
