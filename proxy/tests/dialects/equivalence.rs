@@ -36,7 +36,7 @@ fn site(kind: Kind) -> Site {
 const QUERIES: [&str; 17] = [
     "/",
     "//i",
-    "//i[@n > 10]",
+    "//i[number(@n) > 10]",
     "//i[3]/text()",
     "//i[position() < 3]/text()",
     "//b/..",

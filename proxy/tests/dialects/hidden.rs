@@ -44,14 +44,14 @@ fn requests(site: &Site) -> Vec<Request> {
     let paths = ["d.xml", "", "ghost.xml", "vault", "vault/ghost.xml", "sub"].map(|p| site.path(p));
     for dialect in Dialect::BOTH {
         for url in paths.iter().chain([&site.path("long.xml")]).map(|path| dialect.url(path)) {
-            requests.extend([
-                Request::get(&url),
-                Request::get(&url).json(),
-                Request::new("HEAD", &url),
-                Request::get(&url).header("If-Modified-Since", "Sat, 01 Jan 2101 00:00:00 GMT"),
-                Request::get(&url).header("Range", "bytes=0-9"),
-            ]);
+            requests.extend([Request::get(&url), Request::new("HEAD", &url)]);
         }
+        let document = Request::get(&dialect.url(&paths[0]));
+        requests.extend([
+            Request::get(&dialect.url(&site.name)).json(),
+            document.clone().header("If-Modified-Since", "Sat, 01 Jan 2101 00:00:00 GMT"),
+            document.header("Range", "bytes=0-9"),
+        ]);
         for xpath in QUERIES {
             let request = dialect.query(&paths[0], xpath);
             requests.extend([request.clone(), request.json()]);

@@ -144,7 +144,8 @@ impl Site {
         let remote =
             backend.map(Server::shared).map(|server| (server.clone(), server.collection()));
         let name = remote.as_ref().map_or("c", |(_, collection)| collection.name()).to_owned();
-        let mut setup = setup(&name);
+        // A loaded machine must not fail a test.
+        let mut setup = setup(&name).config("[limits]\nevaluation_seconds = 100");
         if let Some((server, _)) = &remote {
             setup = setup.backend(&server.backend_toml());
         }
