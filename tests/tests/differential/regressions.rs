@@ -1,7 +1,7 @@
 //! Shrunk cases in which a backend once differed from the reference.
 
 use crate::case::{Case, OPEN_POLICY, Request, Step};
-use crate::random::assert_agrees;
+use crate::check::Checker;
 use crate::site::Site;
 
 /// A document, what is hidden in it, what is masked, and a query or the operations of an update.
@@ -17,6 +17,22 @@ const CASES: &[[&str; 4]] = &[
         "//node()",
         "//text()/descendant-or-self::text()[position() mod 2 = 1]/preceding-sibling::*[position() = last()]",
     ],
+    [
+        "<a xmlns:p='u'><b><p:b><p:b><p:c/></p:b></p:b></b></a>",
+        "/*/node()[not(not(//*))][//@*]/*/*/*",
+        "",
+        "count(//*)",
+    ],
+    // BaseX 9 takes `id` and `xml:id` for one attribute.
+    ["<a id='1' xml:id='i'/>", "", "", "<x:rename select='/a'>b</x:rename>"],
+    ["<a lang='1' xml:lang=''/>", "", "", "<x:update select='/a'>1</x:update>"],
+    // BaseX 11 trims an instruction that it copies.
+    [
+        "<a><?t b ?></a>",
+        "",
+        "",
+        "<x:append select='/a'>1</x:append><x:append select='/a'>2</x:append>",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",
@@ -28,7 +44,7 @@ const CASES: &[[&str; 4]] = &[
 
 pub fn regressions(site: &mut Site) {
     let path = format!("{}/a.xml", site.root());
-    for &[xml, hidden, masked, request] in CASES {
+    let fails = |&&[xml, hidden, masked, request]: &&[&str; 4]| {
         let mut policy = OPEN_POLICY.replace("\"text\"", "\"layout\"");
         let rules = [
             ("deny", "read", masked),
@@ -47,9 +63,11 @@ pub fn regressions(site: &mut Site) {
             Request::query(request)
         };
         let steps = vec![Step::new(policy, "u", &path, request)];
-        assert_agrees(
-            site,
-            Case { documents: vec![(path.clone(), xml.into())], twins: None, steps },
-        );
-    }
+        let case = Case { documents: vec![(path.clone(), xml.into())], twins: None, steps };
+        Checker::new(site)
+            .check(&case, None)
+            .inspect_err(|failure| println!("{case}{failure}"))
+            .is_err()
+    };
+    assert_eq!(CASES.iter().filter(fails).count(), 0, "the cases are above");
 }
