@@ -18,8 +18,8 @@ impl Place {
         })
     }
 
-    pub fn may_rename(&self) -> Guard {
-        self.among(Kinds::ELEMENT | Kinds::ATTRIBUTE, |shape| self.may_relabel(shape))
+    pub fn may_rename(&self, kinds: Kinds) -> Guard {
+        self.among(kinds, |shape| self.may_relabel(shape))
     }
 
     pub fn may_append(&self) -> Guard {

@@ -273,7 +273,9 @@ impl<'a> Parser<'a> {
         let name = &self.text[span.clone()];
         let function = Function::named(name).ok_or_else(|| {
             let fault = Fault::new(span.clone(), format!("unknown function `{name}`"));
-            fault.help(XPATH_ONLY).suggest(name, Function::names())
+            let fault = fault.help(XPATH_ONLY);
+            // XQuery's `if` is no slip for `id`.
+            if name == "if" { fault } else { fault.suggest(name, Function::names()) }
         })?;
         self.advance(2);
         let mut arguments = Vec::new();

@@ -82,7 +82,10 @@ impl Parser<'_> {
         let span = self.span();
         let refuse = |message: &str| Err(Fault::new(span.clone(), message));
         if !self.environment.allows_named_context() || self.open_predicates > 0 {
-            return refuse("`doc` and `collection` may only start a query's path");
+            let fault = Fault::new(span, "`doc` and `collection` may only start a query's path");
+            return Err(fault.help(
+                "an update works on the path that it is sent to, and a rule on its `documents`",
+            ));
         }
         let (Token::Literal(path), Token::Symbol(")")) = (self.ahead(2), self.ahead(3)) else {
             return refuse("`doc` and `collection` take one string literal");

@@ -60,7 +60,11 @@ impl Update<'_, '_> {
         match instruction(element) {
             None => self.literal_element(element),
             Some("element") => {
-                Ok(Piece::Element(new_name(element)?, Prefixes::new(), self.content(element)?))
+                let name = new_name(element)?;
+                if name.name.namespace == XML_NAMESPACE {
+                    return Err(Fault::new(at(element), "the `xml` namespace has no elements"));
+                }
+                Ok(Piece::Element(name, Prefixes::new(), self.content(element)?))
             }
             Some("attribute") => {
                 let mut name = new_name(element)?;

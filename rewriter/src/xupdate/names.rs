@@ -55,7 +55,7 @@ pub(super) fn declared_on(element: Node) -> Prefixes {
     let kept = element.namespaces().filter(|binding| {
         let (prefix, namespace) = (binding.name(), binding.uri());
         let needed = prefix.is_some() && prefix == type_prefix;
-        let declared = inherited(prefix).unwrap_or_default() != namespace;
+        let declared = inherited(prefix) != Some(namespace);
         (needed || declared) && namespace != XUPDATE && namespace != XML_NAMESPACE
     });
     kept.map(|it| (it.name().unwrap_or_default().to_owned(), it.uri().to_owned())).collect()

@@ -1,6 +1,7 @@
 //! The operations that change a document.
 
 use roxmltree::Node;
+use xveil_xml::XML_NAMESPACE;
 
 use super::content::fixed_text;
 use super::request::{allow_attributes, at, instruction, require_empty};
@@ -39,7 +40,13 @@ impl Update<'_, '_> {
             "rename" => {
                 let name = names::resolve(element, &fixed_text(element)?, None)
                     .map_err(|message| Fault::new(at(element), message))?;
-                (place.may_rename(), Action::Rename(name))
+                // The `xml` namespace has no elements, and XML parsers refuse them.
+                let kinds = if name.name.namespace == XML_NAMESPACE {
+                    Kinds::ATTRIBUTE
+                } else {
+                    Kinds::ELEMENT | Kinds::ATTRIBUTE
+                };
+                (place.may_rename(kinds), Action::Rename(name))
             }
             _ => {
                 require_empty(element)?;

@@ -42,6 +42,7 @@ fn mistakes_are_named_with_their_position() {
         assert_eq!((error.message.as_str(), error.column()), (message, column), "{xpath}");
     }
     assert_eq!(refusal("a\n  | 1").line(), 2);
+    assert!(refusal("if (a) then 1 else 2").help.unwrap().contains("XPath 1.0"));
     assert_eq!(refusal("cuont(a)").help.as_deref(), Some("did you mean `count`?"));
 }
 

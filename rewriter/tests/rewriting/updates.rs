@@ -31,6 +31,7 @@ fn mistakes_are_named_with_their_position() {
         ("<x:rename select='a'>1b</x:rename>".to_owned(), "is not an XML name", "<x:rename"),
         ("<x:rename select='a'>y:b</x:rename>".to_owned(), "`y` is not declared", "<x:rename"),
         (appending("<x:attribute name='xmlns:y'/>"), "a namespace declaration", "xmlns:y"),
+        (appending("<x:element name='xml:y'/>"), "has no elements", "<x:element"),
         (appending("<x:comment>a--b</x:comment>"), "may not hold `--`", "<x:comment"),
         (appending("<x:processing-instruction name='XML'/>"), "cannot name", "<x:proc"),
         (appending("<x:remove select='b'/>"), "`remove` is not content", "<x:remove"),

@@ -33,6 +33,15 @@ const CASES: &[[&str; 4]] = &[
         "",
         "<x:append select='/a'>1</x:append><x:append select='/a'>2</x:append>",
     ],
+    // No parser reads an element in the `xml` namespace.
+    ["<r><b x='1'/></r>", "", "", "<x:rename select='//b | //@x'>xml:lang</x:rename>"],
+    // The request has no default namespace to take away, but the target has.
+    [
+        "<r xmlns='urn:d'/>",
+        "",
+        "",
+        "<x:append select='/*'><q:c xmlns:q='urn:q' xmlns=''/></x:append>",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",

@@ -79,7 +79,7 @@ impl Editor<'_> {
             // Axioms 18 and 19.
             Operation::Rename(name) if is_attribute => self.rename_attribute(target, name, all)?,
             Operation::Rename(name) => {
-                require(is_element && self.may_rewrite(node))?;
+                require(is_element && name.prefix != "xml" && self.may_rewrite(node))?;
                 self.at(node).name = Some(name.clone());
             }
             // Axioms 20 and 21.
