@@ -1,0 +1,34 @@
+//! Two documents with the same view, on which every request must get the same reply.
+
+use std::sync::{Arc, LazyLock};
+
+use xveil_policy::{Identity, Policy};
+use xveil_rewriter::xquery::Dialect;
+use xveil_rewriter::{DocumentPath, Limits, Rewriter};
+use xveil_store::{Budget, Store};
+
+pub const DIALECTS: [Dialect; 3] = [Dialect::Basex9, Dialect::Basex, Dialect::Exist];
+pub const TWINS: [&[u8]; 2] =
+    [include_bytes!("../twins/one.xml"), include_bytes!("../twins/other.xml")];
+
+pub static REWRITER: LazyLock<Rewriter> = LazyLock::new(|| {
+    let policy = Policy::parse("policy.toml", include_str!("../twins/policy.toml")).unwrap();
+    Rewriter::new(Arc::new(policy), Limits::default()).unwrap()
+});
+
+pub fn user() -> Identity {
+    Identity::user("user")
+}
+
+pub fn path() -> DocumentPath {
+    DocumentPath::parse("db/a.xml").unwrap()
+}
+
+/// Small, so that a costly request does not stall the search.
+pub fn budget() -> Budget {
+    Budget { work: 200_000, result_bytes: 1 << 20, ..Budget::default() }
+}
+
+pub fn store(xml: &[u8]) -> Store {
+    Store::single(path(), xml, Default::default()).expect("a well-formed document")
+}

@@ -1,0 +1,1 @@
+<r xmlns:p="urn:p" xml:lang="en"><a id="x" secret="1" masked="2">1<secret><a id="y">5</a></secret>2</a><m1 id="y">3<!--c--><?t d?></m1><p:b p:n="4"><a>x</a><secret/><a masked="x">y</a></p:b><!--e--><?t f?></r>

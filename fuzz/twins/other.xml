@@ -1,0 +1,1 @@
+<r xmlns:p="urn:p" xml:lang="en"><secret id="x">7</secret><a id="x" masked="y">12</a><m2 secret="y" id="y">xy<secret/><!--d--><?u?></m2><p:b p:n="4"><a>x</a><a masked="1">y<secret><p:b/></secret></a></p:b><!--e--><?t f?></r>
