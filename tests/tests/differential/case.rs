@@ -48,6 +48,23 @@ subject = "u"
 scope = "subtree"
 "#;
 
+/// The user `u` may do everything, but with the nodes that the two paths select. Either may be empty.
+pub fn policy_hiding(hidden: &str, masked: &str) -> String {
+    let rules = [
+        ("deny", "read", masked),
+        ("accept", "position", masked),
+        ("deny", "read", hidden),
+        ("deny", "position", hidden),
+    ];
+    let mut policy = OPEN_POLICY.replace("\"text\"", "\"layout\"");
+    for (effect, privilege, path) in rules.into_iter().filter(|(.., path)| !path.is_empty()) {
+        policy += &format!(
+            "[[rule]]\neffect = {effect:?}\nprivilege = {privilege:?}\npath = {path:?}\nsubject = 'u'\n"
+        );
+    }
+    policy
+}
+
 /// A variable of each type.
 pub fn usual_bindings() -> Bindings {
     let variables = [

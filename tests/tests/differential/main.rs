@@ -6,6 +6,7 @@ mod case;
 mod check;
 mod generate;
 mod judge;
+mod matrix;
 mod model;
 mod probe;
 mod random;
@@ -29,6 +30,7 @@ macro_rules! tests {
                 updates: |site| random::UPDATES.test(site),
                 twin_reads: |site| random::TWIN_READS.test(site),
                 twin_updates: |site| random::TWIN_UPDATES.test(site),
+                matrix: matrix::matrix,
                 salary_probe: probe::salary,
                 regressions: regressions::regressions,
                 examples: suites::examples,

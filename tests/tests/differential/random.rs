@@ -38,6 +38,15 @@ pub fn assert_agrees(site: &mut Site, case: Case) {
     panic!("{}\n{step}{}", brief(case.documents[0].1.to_string()), brief(failure.to_string()));
 }
 
+/// Shows every case that fails.
+pub fn assert_each_agrees(site: &mut Site, cases: impl Iterator<Item = Case>) {
+    let mut checker = Checker::new(site);
+    let fails = |case: &Case| {
+        checker.check(case, None).inspect_err(|failure| println!("{case}{failure}")).is_err()
+    };
+    assert_eq!(cases.filter(fails).count(), 0, "the cases are above");
+}
+
 impl Run {
     pub fn test(&self, site: &mut Site) {
         let requests =

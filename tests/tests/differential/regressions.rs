@@ -1,7 +1,7 @@
 //! Shrunk cases in which a backend once differed from the reference.
 
-use crate::case::{Case, OPEN_POLICY, Request, Step};
-use crate::check::Checker;
+use crate::case::{Case, Request, Step, policy_hiding};
+use crate::random::assert_each_agrees;
 use crate::site::Site;
 
 /// A document, what is hidden in it, what is masked, and a query or the operations of an update.
@@ -53,30 +53,11 @@ const CASES: &[[&str; 4]] = &[
 
 pub fn regressions(site: &mut Site) {
     let path = format!("{}/a.xml", site.root());
-    let fails = |&&[xml, hidden, masked, request]: &&[&str; 4]| {
-        let mut policy = OPEN_POLICY.replace("\"text\"", "\"layout\"");
-        let rules = [
-            ("deny", "read", masked),
-            ("accept", "position", masked),
-            ("deny", "read", hidden),
-            ("deny", "position", hidden),
-        ];
-        for (effect, privilege, path) in rules.into_iter().filter(|(.., path)| !path.is_empty()) {
-            policy += &format!(
-                "[[rule]]\neffect = {effect:?}\nprivilege = {privilege:?}\npath = {path:?}\nsubject = 'u'\n"
-            );
-        }
-        let request = if request.starts_with('<') {
-            Request::operations(request)
-        } else {
-            Request::query(request)
-        };
-        let steps = vec![Step::new(policy, "u", &path, request)];
-        let case = Case { documents: vec![(path.clone(), xml.into())], twins: None, steps };
-        Checker::new(site)
-            .check(&case, None)
-            .inspect_err(|failure| println!("{case}{failure}"))
-            .is_err()
+    let case = |&[xml, hidden, masked, text]: &[&str; 4]| {
+        let request =
+            if text.starts_with('<') { Request::operations(text) } else { Request::query(text) };
+        let steps = vec![Step::new(policy_hiding(hidden, masked), "u", &path, request)];
+        Case { documents: vec![(path.clone(), xml.into())], twins: None, steps }
     };
-    assert_eq!(CASES.iter().filter(fails).count(), 0, "the cases are above");
+    assert_each_agrees(site, CASES.iter().map(case));
 }
