@@ -77,7 +77,9 @@ impl Client {
         match self.0.protocol.product() {
             Product::Basex => {
                 let tag = self.0.stopper.next_tag();
-                (format!("{tag}\n{prolog}\n{BASEX_OPTIONS}\n{body}"), Some(tag))
+                // BaseX lists a job with the start of its text, but one from REST only with its locks.
+                let lock = format!("declare option basex:lock '{tag}';");
+                (format!("(: {tag} :)\n{prolog}\n{BASEX_OPTIONS}\n{lock}\n{body}"), Some(tag))
             }
             Product::Exist => {
                 // Whole seconds, because compiled queries are cached by their text.

@@ -22,9 +22,9 @@ impl Stopper {
         Self { proxy, queries: AtomicU64::new(0), forbidden: AtomicBool::new(false) }
     }
 
-    /// A comment for a query to start with.
+    /// A name for one query, which is part of no other.
     pub fn next_tag(&self) -> String {
-        format!("(: xveil {}-{} :)", self.proxy, self.queries.fetch_add(1, Ordering::Relaxed))
+        format!("xveil-{}-{}-query", self.proxy, self.queries.fetch_add(1, Ordering::Relaxed))
     }
 
     pub async fn stop(&self, protocol: &dyn Protocol, server: &Server, tag: &str) {
@@ -34,7 +34,7 @@ impl Stopper {
         let (module, stop) = if server.major < 10 { ("jobs", "stop") } else { ("job", "remove") };
         let text = format!(
             "for $job in {module}:list-details() \
-             where contains($job, '{tag}') and $job/@id != {module}:current() \
+             where contains(concat($job, $job/@reads, $job/@writes), '{tag}') and $job/@id != {module}:current() \
              return {module}:{stop}($job/@id)"
         );
         let mut sink = Sink::short();

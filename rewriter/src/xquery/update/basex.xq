@@ -20,11 +20,13 @@ declare function u:constructed($draft, $outer) {
       $tag?attributes ! u:constructed-attribute(QName(?name?uri, ?qualified), ?value),
       u:children($draft?below) ! u:constructed(., $tag?scope)
     )
-    (: Only a direct constructor can undeclare the default namespace. :)
+    let $computed := element { $name } { $content }
+    (: Only a direct constructor can undeclare the default namespace on a prefixed element. BaseX 9
+       cannot rename one that `u:has-twins`, which therefore inherits it. :)
     return
-      if ($tag?declared = '' and $tag?scope('') = '')
-      then copy $new := <new xmlns="">{ $content }</new> modify rename node $new as $name return $new
-      else element { $name } { $content }
+      if ($draft?name?prefix != '' and $tag?declared = '' and $tag?scope('') = '' and not(u:has-twins($computed))) then
+        copy $new := <new xmlns="">{ $content }</new> modify rename node $new as $name return $new
+      else $computed
 };
 
 declare function u:built($draft) { u:constructed($draft, map {}) };
@@ -33,14 +35,34 @@ declare function u:built-children($draft) { u:built($draft)/node() };
 
 declare function u:scope($element) { local:bindings($element) };
 
-(: `rename` cannot change the default namespace, and BaseX 9 takes an `xml:` attribute that is
-   deleted and inserted again for a duplicate. :)
+(: BaseX 9 checks an updated element's attributes as if those with the prefix `xml` had none. It
+   then finds a duplicate in `lang` and `xml:lang`, or in one that is deleted and inserted again. :)
+declare function u:is-misjudged($names) {
+  (some $name in $names satisfies $name?prefix = 'xml') and starts-with(db:system()//version, '9.')
+};
+
+declare function u:has-twins($element) {
+  let $names := $element/@* ! u:name-of(.)
+  return u:is-misjudged($names) and $names[?prefix = 'xml']?local = $names[?prefix = '']?local
+};
+
 declare function u:is-awkward($edit) {
-  if ($edit?kind = 'name')
-  then $edit?content?prefix = '' and $edit?content?uri != string(u:scope($edit?node)(''))
-  else if ($edit?kind = 'attributes')
-  then exists($edit?node/@xml:*) and starts-with(db:system()//version, '9.')
-  else false()
+  let $element := u:owner($edit?node)
+  return
+    if (u:has-twins($element)) then true()
+    else if ($edit?kind = 'attributes') then u:is-misjudged(($edit?content?name, $element/@* ! u:name-of(.)))
+    (: `rename` cannot change the default namespace. :)
+    else if ($edit?kind = 'name')
+    then $edit?content?prefix = '' and $edit?content?uri != string(u:scope($element)(''))
+    else false()
+};
+
+declare %updating function u:replace($node, $content) {
+  if (u:has-twins($node)) then delete nodes $node/@* else (),
+  if (empty($content)) then delete node $node
+  else if ($node instance of attribute() or ($node instance of text() and $content instance of text()))
+  then replace value of node $node with $content
+  else replace node $node with $content
 };
 
 declare %updating function u:apply($changes) {
@@ -53,11 +75,7 @@ declare %updating function u:apply($changes) {
     case 'last' return insert nodes $content as last into $node
     case 'name' return rename node $node as node-name($content)
     case 'attributes' return (delete nodes $node/@*, insert nodes $content into $node)
-    default return
-      if (empty($content)) then delete node $node
-      else if ($node instance of attribute() or ($node instance of text() and $content instance of text()))
-      then replace value of node $node with $content
-      else replace node $node with $content
+    default return u:replace($node, $content)
 };
 
 (: The changes at and below `$node`, moved to its copy. `$way` has every node on the way to one. :)
@@ -106,7 +124,7 @@ declare %updating function u:commit($stored, $progress) {
   return
     if ($document is $old) then u:apply($changes)
     else (
-      replace node $old/* with u:changed-copy($document, $changes)/node(),
+      u:replace($old/*, u:changed-copy($document, $changes)/node()),
       delete nodes $old/(comment() | processing-instruction())
     )
 };

@@ -64,15 +64,18 @@ declare function u:new-tag($edit) {
   return u:built($draft)
 };
 
+declare function u:owner($node) { if ($node instance of attribute()) then $node/.. else $node };
+
 (: Turns edits into changes: edits whose content is nodes, and that the database can make as they
    are. An element that it cannot edit in place is replaced whole. Edits inside a node that is
    replaced are left out. :)
 declare function u:changes($edits) {
-  let $planned := u:indexed(
-    for $edit in $edits
-    return if (u:is-awkward($edit)) then map { 'kind': 'replace', 'node': $edit?node } else $edit
-  )
   let $index := u:indexed($edits)
+  let $rewrites :=
+    for $edit in $edits
+    for $element in (if (u:is-awkward($edit)) then u:owner($edit?node) else ())
+    return if (map:contains($index, u:key('replace', $element))) then () else map { 'kind': 'replace', 'node': $element }
+  let $planned := map:merge(($index, u:indexed($rewrites)))
   for $key in map:keys($planned)
   let $edit := $planned($key)
   let $kind := $edit?kind

@@ -1,0 +1,82 @@
+//! The servers' defects that updates work around. When one of these fails, its workaround can go.
+
+use xveil_test_servers::Kind;
+
+use crate::site::Site;
+
+/// Runs `query` with the document as `$d`. Gives its result or error, and the document after it.
+fn run(kind: Kind, xml: &str, query: &str) -> (Result<String, String>, String) {
+    let site = Site::shared(kind, xml);
+    let root = if kind == Kind::Exist { "/db/" } else { "" };
+    let result =
+        site.server.query(&format!("let $d := doc('{root}{}') return ({query})", site.path));
+    (result, site.stored())
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn basex_puts_new_attributes_first_and_cannot_rename_out_of_the_default_namespace() {
+    for kind in [Kind::Basex, Kind::Basex11] {
+        let (_, stored) =
+            run(kind, "<a k='1'/>", "insert node attribute n { 2 } as last into $d/a");
+        assert_eq!(stored, "<a n=\"2\" k=\"1\"/>", "{kind:?}");
+        let (result, _) = run(kind, "<a xmlns='urn:d'/>", "rename node $d/* as QName('', 'b')");
+        assert!(result.unwrap_err().contains("XUDY0023"), "{kind:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn basex_9_finds_duplicates_among_xml_attributes() {
+    for (xml, query) in [
+        ("<a lang='1' xml:lang='2'/>", "insert node <b/> into $d/a"),
+        (
+            "<a xml:lang='1'/>",
+            "delete node $d/a/@*, insert node attribute xml:lang { 2 } into $d/a",
+        ),
+    ] {
+        assert!(run(Kind::Basex, xml, query).0.unwrap_err().contains("XUDY0021"), "{query}");
+    }
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_writes_a_new_element_that_binds_its_prefix_anew_in_the_wrong_namespace() {
+    let query =
+        r#"update replace $d/a/b with parse-xml('<p:b xmlns:p="urn:new" xmlns="urn:d"/>')/*"#;
+    let (_, stored) = run(Kind::Exist, "<a xmlns:p='urn:old'><b/></a>", query);
+    assert!(stored.contains("<p:b") && !stored.contains("urn:new"), "{stored}");
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_refuses_these_updates() {
+    let xml = "<a xmlns:p=\"urn:p\"><![CDATA[b]]><!--c--></a><!--d-->";
+    for (query, words) in [
+        ("update rename $d/a as 'n'", "No previous sibling"),
+        ("update delete $d/comment()", "remove the document element"),
+        ("update value $d/a/text() with 'n'", "unsupported node-type"),
+        ("update value $d/a/comment() with 'n'", "unsupported node-type"),
+        ("update insert <p:n xmlns:p='urn:other'/> into $d/a", "XUDY0023"),
+    ] {
+        let (result, _) = run(Kind::Exist, xml, query);
+        assert!(result.as_ref().is_err_and(|error| error.contains(words)), "{query}: {result:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_neither_rolls_back_nor_lets_a_query_clean_up_after_its_time_limit() {
+    let query = "update insert <half/> into $d/a, util:declare-option('exist:timeout', '1'),
+        try { for $i in 1 to 100000, $j in 1 to 100000 return () } catch * { update delete $d//half }";
+    let (result, stored) = run(Kind::Exist, "<a/>", query);
+    assert!(result.unwrap_err().contains("timeout"));
+    assert_eq!(stored, "<a><half/></a>");
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_takes_an_attribute_whose_name_starts_with_xmlns_for_a_declaration() {
+    let (_, stored) = run(Kind::Exist, "<a/>", "update insert <b xmlns-p='urn:p'/> into $d/a");
+    assert_eq!(stored, "<a><b xmlns:xmlns-p=\"urn:p\"/></a>");
+}

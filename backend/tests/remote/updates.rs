@@ -1,0 +1,171 @@
+//! Updates whose forms differ most between the products, against the reference.
+//! Random ones are in the differential tests.
+
+use xveil_backend::BackendError;
+use xveil_policy::reference::{self, NodeId, Tree};
+use xveil_policy::{Identity, Policy};
+use xveil_test_servers::{Kind, Server};
+
+use crate::site::{Client, POLICY, Site, modifications};
+
+const NAMESPACED: &str = "<r xmlns='urn:d' xmlns:p='urn:p' k='1'>\
+    <p:a xmlns='' xmlns:p='urn:inner' xmlns:z='urn:z'><b z:k='2'/><p:c/></p:a><e><p:f/>text</e></r>";
+const MIXED: &str = "<r k='1' secret='s' l='2'>a<secret>s</secret>b<![CDATA[<c]]><!--n--><?p q?>\
+    <e>\n <f/>\n <secret/>\n</e><g><![CDATA[h]]></g></r>";
+const TWINS: &str =
+    "<r lang='1' xml:lang='2' xmlns='urn:d'><a id='3' xml:id='4'/><b xml:lang='5'/></r>";
+
+/// A document, and the operations of a request.
+const CASES: &[(&str, &str)] = &[
+    (TWINS, "<x:insert-before select='/*/*'>t</x:insert-before>"),
+    (TWINS, "<x:append select='/*/*'><x:attribute name='k'/></x:append>"),
+    (TWINS, "<x:rename select='/*/* | /*/*/@*'>n</x:rename>"),
+    (TWINS, "<x:update select='//@*'>v</x:update><x:remove select='/*/*[1]'/>"),
+    (NAMESPACED, "<x:rename select='/*/*'>n</x:rename>"),
+    (NAMESPACED, "<x:rename select='/*//* | //@*' xmlns:p='urn:new'>p:n</x:rename>"),
+    (NAMESPACED, "<x:append select='//*'><n/><p:n xmlns:p='urn:new' p:k='3'/></x:append>"),
+    (
+        NAMESPACED,
+        "<x:insert-after select='/*//node()'>1<p:n xmlns:p='urn:new'/>2<n/></x:insert-after>",
+    ),
+    (
+        NAMESPACED,
+        "<x:append select='//*'><x:attribute name='p:k' namespace='urn:new'>3</x:attribute></x:append>",
+    ),
+    (NAMESPACED, "<x:append select='/*/*'><x:value-of select='/ | //b | //@k'/></x:append>"),
+    (
+        MIXED,
+        "<x:update select='/r/text() | //comment() | //processing-instruction() | //@*'>&lt;&#13;\"</x:update>",
+    ),
+    (MIXED, "<x:update select='/r/*'>new</x:update>"),
+    (MIXED, "<x:update select='//node()'><n/></x:update>"),
+    (MIXED, "<x:update select='/r/* | /r/@k'/>"),
+    (MIXED, "<x:replace select='/r/node() | /r/@k'><n/>t<x:comment/></x:replace>"),
+    (
+        MIXED,
+        "<x:append select='/r' child='2'><n/><x:attribute name='secret'>mine</x:attribute><x:attribute name='m'/><x:attribute name='k'>3</x:attribute></x:append>",
+    ),
+    (MIXED, "<x:rename select='/r/@k'>secret</x:rename><x:rename select='/r/@l'>m</x:rename>"),
+    (
+        MIXED,
+        "<x:remove select='//comment() | //processing-instruction()'/><x:insert-before select='/r/text()'>|</x:insert-before>",
+    ),
+    (
+        MIXED,
+        "<x:variable name='e' select='//e'/><x:remove select='$e'/><x:if test='not(//e)'><x:append select='//g'><x:value-of select='$e'/></x:append></x:if><x:rename select='//f'>h</x:rename>",
+    ),
+];
+
+async fn equals_the_reference(site: &Site, xml: &str, operations: &str) {
+    let policy = Policy::parse("policy.toml", POLICY).unwrap();
+    let source = Tree::load(&site.path, xml.as_bytes(), &xveil_xml::Limits::default()).unwrap();
+    let (trees, counts) =
+        reference::update(&policy, &Identity::user("user"), &[source], &modifications(operations))
+            .unwrap();
+    site.collection.store("a.xml", xml);
+    let outcome = site.client().update(operations).await;
+    assert_eq!(
+        (outcome.map(|it| [it.changed, it.skipped, it.dropped_attributes]), site.stored()),
+        (
+            Ok([counts.changed, counts.skipped, counts.dropped_attributes]),
+            trees[0].xml(NodeId::DOCUMENT)
+        ),
+        "{:?}: {operations}",
+        site.server.kind()
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn the_stored_document_and_the_counts_are_the_references() {
+    for kind in Kind::ALL {
+        let site = Site::shared(kind, "<r/>");
+        for (xml, operations) in CASES {
+            equals_the_reference(&site, xml, operations).await;
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn only_exist_skips_the_children_of_the_document_node() {
+    let xml = "<!--c--><r xmlns=\"urn:d\"><a/></r><?p q?>";
+    let operations = "<x:rename select='/*'>n</x:rename><x:remove select='/comment()'/>\
+                      <x:update select='/processing-instruction()'>new</x:update>";
+    for kind in Kind::ALL {
+        let site = Site::shared(kind, xml);
+        if kind == Kind::Exist {
+            let outcome = site.client().update(operations).await.unwrap();
+            assert_eq!((outcome.changed, outcome.skipped, site.stored()), (0, 3, xml.into()));
+        } else {
+            equals_the_reference(&site, xml, operations).await;
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn an_update_on_a_missing_or_hidden_path_touches_nothing() {
+    for kind in Kind::ALL {
+        let site = Site::shared(kind, "<a><unique-name/></a>");
+        let hidden = site.collection.store("hidden.xml", "<secret><unique-name/></secret>");
+        let name = site.collection.name();
+        for path in [format!("{name}/a"), format!("{name}/a.xml/b"), format!("{name}x"), hidden] {
+            let client = Client::new(&site.server.backend_config(), &path);
+            let outcome = client.update("<x:remove select='//unique-name'/>").await;
+            assert_eq!(outcome, Err(BackendError::NotFound), "{kind:?}: {path}");
+        }
+        assert_eq!(site.stored(), "<a><unique-name/></a>");
+        assert_eq!(site.collection.dump("hidden.xml"), "<secret><unique-name/></secret>");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn inserted_xinclude_and_stylesheet_content_stays_as_it_is() {
+    for kind in Kind::ALL {
+        let site = Site::shared(kind, "<a xmlns='urn:d'><b/></a>");
+        site.collection.store("other.xml", "<secret>salary</secret>");
+        let content = "<i:include xmlns:i=\"http://www.w3.org/2001/XInclude\" href=\"other.xml\"/>\
+                       <?xml-stylesheet type=\"text/xsl\" href=\"other.xml\"?>";
+        // The later operations read it again: as a copy, and to rewrite its parent.
+        let operations = format!(
+            "<x:append select='/*/*'>{content}</x:append><x:rename select='/*/*'>c</x:rename>\
+             <x:append select='/*/*'><x:value-of select='/*/*/node()'/></x:append>"
+        );
+        let client = site.client();
+        assert_eq!(client.update(&operations).await.unwrap().changed, 3, "{kind:?}");
+        let stored = site.stored();
+        assert_eq!(stored.matches("href=\"other.xml\"").count(), 4, "{kind:?}: {stored}");
+        assert_eq!(client.document().await.unwrap(), stored, "{kind:?}");
+        assert_eq!(client.string("/").await.unwrap(), "", "{kind:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn one_operation_leaves_the_other_stored_nodes_in_place() {
+    for kind in Kind::ALL {
+        let site = Site::shared(kind, "<a><b/><c/></a>");
+        let function =
+            if kind == Kind::Exist { "util:node-id(doc('/db/" } else { "db:node-id(doc('" };
+        let id = || site.server.query(&format!("{function}{}')//c)", site.path)).unwrap();
+        let before = id();
+        let operation =
+            "<x:if test='/a'><x:insert-before select='//b'><n/></x:insert-before></x:if>";
+        site.client().update(operation).await.unwrap();
+        assert_eq!((site.stored(), id()), ("<a><n/><b/><c/></a>".into(), before), "{kind:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn exist_changes_nothing_if_its_account_may_not_write_every_document() {
+    let site = Site::on(&Server::exist(), "<a/>");
+    let locked = site.collection.store("z.xml", "<a/>");
+    site.server.query(&format!("sm:chmod(xs:anyURI('/db/{locked}'), 'r--r--r--')")).unwrap();
+    let client = Client::new(&site.server.backend_config(), site.collection.name());
+    let outcome = client.update("<x:append select='/a'><b/></x:append>").await;
+    assert!(matches!(outcome, Err(BackendError::Failed { .. })), "{outcome:?}");
+    assert_eq!(site.stored(), "<a/>");
+}
