@@ -55,16 +55,20 @@ impl Emitter<'_> {
         format!("let $state := local:state($stored, map {{}})\n{}", self.bind_visible())
     }
 
-    /// As [`Self::enter_stored`], for a body that is already written and may need less.
-    pub fn enter_for(&mut self, body: &str) -> String {
-        let visible = self.bind_visible();
+    /// The body of a read: binds what `reply` needs, and gives it from one state of the documents.
+    pub fn enter_for(&mut self, reply: &str) -> String {
+        let mut clauses =
+            if reply.contains("$documents") { self.bind_visible() } else { String::new() };
         if !self.caches.of_rules.is_empty() {
-            self.enter_stored()
-        } else if body.contains("$state") || visible.contains("$state") {
-            format!("let $state := map {{}}\n{visible}")
-        } else {
-            visible
+            clauses = self.enter_stored();
+        } else if reply.contains("$state") || clauses.contains("$state") {
+            self.declare("$state", |_| "declare variable $state := map {};".to_owned());
         }
+        let reply =
+            if clauses.is_empty() { reply.to_owned() } else { format!("{clauses}return {reply}") };
+        let stored = self.stored_documents();
+        self.declare("$stored", |_| format!("declare variable $stored := {stored};"));
+        self.dialect.isolated(&reply)
     }
 
     fn bind_visible(&mut self) -> String {

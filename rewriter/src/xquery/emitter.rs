@@ -184,6 +184,16 @@ impl<'a> Emitter<'a> {
         }
     }
 
+    /// Whether there are any. BaseX 9 takes `exists(a) and exists(b)` for `exists((a, b))`.
+    pub fn any(&mut self, nodes: &str, known: &NodeTest) -> String {
+        match known {
+            _ if nodes == "()" => FALSE.to_owned(),
+            NodeTest::Namespace(_) => self.opaque("boolean", format!("exists({nodes})")),
+            _ if self.dialect.is_exist() => format!("exists({nodes})"),
+            _ => format!("boolean({nodes})"),
+        }
+    }
+
     /// The nodes in document order, each once.
     pub fn set(&mut self, nodes: &str) -> String {
         if nodes == "()" { nodes.to_owned() } else { self.call("set", &[nodes]) }
@@ -205,10 +215,6 @@ pub(super) const FALSE: &str = "false()";
 
 pub(super) fn truth(value: bool) -> String {
     if value { TRUE } else { FALSE }.to_owned()
-}
-
-pub(super) fn exists(items: &str) -> String {
-    if items == "()" { FALSE.to_owned() } else { format!("exists({items})") }
 }
 
 pub(super) fn not(condition: &str) -> String {

@@ -9,7 +9,7 @@ use crate::plan::{Axis, Guard, NameSwitch, NameTest, NodeTest};
 /// A longer guard is written once, as a function.
 const LONGEST_INLINE: usize = 400;
 /// With more alternatives than this, one walk along an axis serves them all.
-const MOST_WALKS: usize = 3;
+const MOST_WALKS: usize = 8;
 /// With more names than this, one comparison with a list replaces a test for each.
 const MOST_NAME_TESTS: usize = 8;
 
@@ -149,22 +149,36 @@ impl Guard {
         }
     }
 
+    /// Guards of which one passes just when this one has the value.
+    fn alternatives(&self, value: bool) -> Vec<Self> {
+        let of_each = |parts: &[Self]| parts.iter().flat_map(|it| it.alternatives(value)).collect();
+        match self {
+            Self::Always(own) if *own != value => vec![],
+            Self::Not(inner) => inner.alternatives(!value),
+            Self::Any(parts) if value => of_each(parts),
+            Self::All(parts) if !value => of_each(parts),
+            _ => vec![if value { self.clone() } else { self.clone().negated() }],
+        }
+    }
+
+    /// The guard without its [`Guard::Reachable`], if it has one.
+    pub(super) fn without_reachable(&self) -> Option<Self> {
+        match self {
+            Self::Reachable => Some(Self::TRUE),
+            Self::All(parts) if parts.contains(&Self::Reachable) => {
+                Some(Self::all_of(parts.iter().filter(|it| **it != Self::Reachable).cloned()))
+            }
+            _ => None,
+        }
+    }
+
     /// The guard on nodes that pass `known`, as alternatives that each begin with a node test.
     pub(super) fn by_test(&self, known: &NodeTest) -> Vec<(NodeTest, Self)> {
-        let alternatives = match self {
-            Self::Always(false) => vec![],
-            Self::Any(parts) => parts.to_vec(),
-            Self::Not(inner) => match &**inner {
-                Self::All(parts) => parts.iter().cloned().map(Self::negated).collect(),
-                _ => vec![self.clone()],
-            },
-            _ => vec![self.clone()],
-        };
         let narrowed = |guard: Self| match guard.passed_when(true) {
             Some(test) if implies(known, test).is_none() => (test.clone(), guard),
             _ => (known.clone(), guard),
         };
-        let alternatives: Vec<_> = alternatives.into_iter().map(narrowed).collect();
+        let alternatives: Vec<_> = self.alternatives(true).into_iter().map(narrowed).collect();
         let all_narrower = alternatives.iter().all(|(test, _)| test != known);
         if all_narrower && alternatives.len() <= MOST_WALKS {
             alternatives

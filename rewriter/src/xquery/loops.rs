@@ -8,6 +8,8 @@ use super::names::{ATTRIBUTE, ELEMENT, may_be};
 use super::steps::Start;
 use crate::plan::{Axis, Guard, NodeTest, Step};
 
+const FEW_NODES: usize = 16;
+
 impl Emitter<'_> {
     pub(super) fn loop_step(&mut self, start: &Start, step: &Step) -> String {
         if self.single_items.contains(&start.text) || !step.counts_positions() {
@@ -25,7 +27,10 @@ impl Emitter<'_> {
         let guard = all_pieces.as_ref().unwrap_or(&step.guard);
         let has_runs = may_be(&known, &NodeTest::Text) && !keeps_to_the_lineage(step.axis);
         let keys = self.index_keys(step);
+        let goes_deep = matches!(step.axis, Axis::Descendant | Axis::DescendantOrSelf);
+        let if_reachable = guard.without_reachable().filter(|_| goes_deep);
         let uses_start_twice = keys.is_some()
+            || if_reachable.is_some()
             || step.axis == Axis::AncestorOrSelf
             || (has_runs && step.axis.starts_beside());
         let candidates = |this: &mut Self, contexts: &str| {
@@ -38,6 +43,10 @@ impl Emitter<'_> {
                 let others = if step.axis.starts_beside() { contexts } else { "()" };
                 nodes = this.call("whole", &[&nodes, others]);
             }
+            if if_reachable.is_some() {
+                nodes = this.reachable(&nodes, &passed, &start);
+            }
+            let guard = if_reachable.as_ref().unwrap_or(guard);
             let nodes = this.guarded(&nodes, &passed, &step.test, guard);
             match all_pieces {
                 Some(_) => this.first_pieces(&nodes, contexts, step.axis),
@@ -55,12 +64,30 @@ impl Emitter<'_> {
         self.predicates(&nodes, &known, &step.predicates)
     }
 
+    /// Those of the nodes below `start` that lie in no hidden element. For many nodes, it is
+    /// cheaper to find those elements than to look up from each.
+    fn reachable(&mut self, nodes: &str, known: &NodeTest, start: &Start) -> String {
+        let hidden = self.setting.view().shown.element.clone().negated().by_test(&ELEMENT);
+        let hidden = hidden.iter().map(|(test, guard)| {
+            self.step_from(start, &Step::plain(Axis::Descendant, test, guard)).text
+        });
+        let hidden = format!("({})", hidden.collect::<Vec<_>>().join(", "));
+        let hidden = Start { text: self.set(&hidden), known: ELEMENT, single: false };
+        let (inside, _) = self.on_axis(&hidden, Axis::Descendant, known);
+        self.with(nodes, |this, nodes| {
+            let few = this.guarded(nodes, known, known, &Guard::Reachable);
+            choice(
+                &format!("count({nodes}) le {FEW_NODES}"),
+                &few,
+                &format!("({nodes} except {inside})"),
+            )
+        })
+    }
+
     /// At least the nodes on the axis that pass `test`, and what they are known to pass.
     fn on_axis(&mut self, start: &Start, axis: Axis, test: &NodeTest) -> (String, NodeTest) {
         let is_one_node = self.single_items.contains(&start.text);
-        // From a named attribute, eXist-db takes the second for a static error.
-        let is_leaf = matches!(start.known, NodeTest::Attribute(_) | NodeTest::Text);
-        if axis == Axis::Itself || (axis == Axis::DescendantOrSelf && is_leaf) {
+        if axis == Axis::Itself {
             return (start.text.clone(), start.known.clone());
         }
         if axis == Axis::AncestorOrSelf {

@@ -162,6 +162,14 @@ impl Emitter<'_> {
         written.map_or_else(|| ("*".to_owned(), kind_of(test)), |text| (text, test.clone()))
     }
 
+    /// An instruction's target. BaseX's path summary would take it for an element's name.
+    pub fn target(&mut self, instruction: &str) -> String {
+        match self.dialect.is_exist() {
+            true => self.call("target", &[instruction]),
+            false => self.opaque("string", format!("local-name({instruction})")),
+        }
+    }
+
     /// Whether the node passes the test.
     pub fn is(&mut self, test: &NodeTest, focus: &Focus) -> String {
         if let Some(decided) = implies(&focus.known, test) {
@@ -179,7 +187,7 @@ impl Emitter<'_> {
                 junction([instance, not(&text)], true)
             }
             _ if self.dialect.is_exist() => instance,
-            _ => format!("exists({})", focus.then(&self.axis_step(Axis::Itself, &known).0)),
+            _ => format!("boolean({})", focus.then(&self.axis_step(Axis::Itself, &known).0)),
         };
         let has = |part: &str, value: &str| format!("({part}({node}) eq {})", literal(value));
         let named = match test {
@@ -191,7 +199,10 @@ impl Emitter<'_> {
                     vec![has("local-name", local), has("namespace-uri", namespace)]
                 }
             },
-            NodeTest::Instruction(Some(target)) => vec![has("local-name", target)],
+            NodeTest::Instruction(Some(target)) => {
+                let name = self.target(node);
+                vec![format!("({name} eq {})", literal(target))]
+            }
             NodeTest::Namespace(Some(prefix)) => {
                 vec![format!("({node}(2) eq {})", literal(prefix))]
             }

@@ -24,9 +24,8 @@ impl Emitter<'_> {
     }
 
     pub(super) fn step_from_namespaces(&mut self, start: &Start, step: &Step) -> String {
-        let only_itself = matches!(step.axis, Axis::Itself | Axis::DescendantOrSelf);
         let axis = match step.axis {
-            _ if step.axis == Axis::Itself || only_itself && step.test != NodeTest::Any => {
+            Axis::Itself => {
                 return self.each(&start.text, &start.known, |this, context| {
                     let kept = this.guarded(&context.node, &start.known, &step.test, &step.guard);
                     this.predicates(&kept, &start.known, &step.predicates)

@@ -2,7 +2,8 @@
 //! Each odd form here keeps its optimizer from a wrong rewriting.
 
 use super::Dialect;
-use super::emitter::{Emitter, Focus, TRUE};
+use super::emitter::{Emitter, Focus, TRUE, choice};
+use super::names::{ATTRIBUTE, ELEMENT, may_be};
 use super::steps::Start;
 use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
 
@@ -59,7 +60,7 @@ impl Emitter<'_> {
     fn kept_step(&mut self, start: &Start, step: &Step) -> Start {
         let known = step.yields(&start.known);
         let (native, passed) = self.axis_step(step.axis, &step.test);
-        if matches!(step.axis, Axis::Child | Axis::Descendant) && passed == super::names::ELEMENT {
+        if matches!(step.axis, Axis::Child | Axis::Descendant) && passed == ELEMENT {
             let either = format!("({native} | {}::comment())", step.axis.keyword());
             let guarded = self.guarded(&either, &passed, &step.test, &step.guard);
             let kept = self.predicates(&guarded, &known, &step.predicates);
@@ -84,6 +85,9 @@ impl Emitter<'_> {
         if all_pieces.is_some() {
             nodes = self.first_pieces(&nodes, ".", step.axis);
         }
+        if step.counts_positions() && native.starts_with('(') {
+            nodes = self.opaque("nodes", nodes);
+        }
         if step.counts_positions() && (is_counted_node || !is_plain) {
             nodes = format!("{}({nodes})", if step.axis.runs_backwards() { "reverse" } else { "" });
         }
@@ -99,12 +103,28 @@ impl Emitter<'_> {
     /// BaseX may judge a step by the first node of its path, and then drop the `-or-self`.
     fn path_axis(&mut self, start: &Start, step: &Step) -> (String, NodeTest) {
         let beyond = match step.axis {
+            Axis::Following | Axis::Preceding if may_be(&start.known, &ATTRIBUTE) => {
+                return self.past_attribute(start, step);
+            }
             Axis::AncestorOrSelf => Axis::Ancestor,
             Axis::DescendantOrSelf if start.known != NodeTest::Document => Axis::Descendant,
             axis => return self.axis_step(axis, &step.test),
         };
         let (others, passed) = self.axis_step(beyond, &step.test);
         (format!("({} | {others})", self.axis_step(Axis::Itself, &step.test).0), passed)
+    }
+
+    /// From an attribute, BaseX finds the element's other attributes on these axes.
+    fn past_attribute(&mut self, start: &Start, step: &Step) -> (String, NodeTest) {
+        let (native, passed) = self.axis_step(step.axis, &step.test);
+        let from_element = match step.axis {
+            Axis::Following => {
+                format!("../({} | {native})", self.axis_step(Axis::Descendant, &step.test).0)
+            }
+            _ => format!("../{native}"),
+        };
+        let is_attribute = self.is(&ATTRIBUTE, &Focus::knowing(".", start.known.clone()));
+        (format!("({})", choice(&is_attribute, &from_element, &native)), passed)
     }
 
     /// Version 9 takes `a[b/c]/b` for `a/b[c]`, unless `a` has a second predicate.

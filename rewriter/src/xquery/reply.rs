@@ -138,10 +138,9 @@ impl Emitter<'_> {
 
     fn request(mut self, answer: &str, sieve: Sieve) -> Result<Request, Unsupported> {
         let (documents, missing) = (self.documents(), self.record(Record::Missing, &[]));
-        let reply = format!("return if (empty({documents})) then {missing} else\n{answer}");
-        let reply = self.enter_for(&reply) + &reply;
-        let (stored, reply) = (self.stored_documents(), self.dialect.isolated(&reply));
-        let module = self.finish(format!("let $stored := {stored}\nreturn {reply}"))?;
+        let reply = format!("if (empty({documents})) then {missing} else\n{answer}");
+        let body = self.enter_for(&reply);
+        let module = self.finish(body)?;
         Ok(Request { module, sieve })
     }
 

@@ -3,7 +3,7 @@
 use xveil_policy::RESTRICTED;
 
 use super::documents::Key;
-use super::emitter::{Emitter, Focus, choice, exists, junction, literal, not, truth};
+use super::emitter::{Emitter, Focus, choice, junction, literal, not, truth};
 use super::names::{ATTRIBUTE, ELEMENT};
 use crate::plan::{
     Arithmetic, Bool, Expr, Guard, NamePart, NodeTest, Nodes, Num, Rounding, Str, Strings,
@@ -91,13 +91,13 @@ impl Emitter<'_> {
             NamePart::Local => (format!("local-name({node})"), RESTRICTED),
             NamePart::Namespace => (format!("string(namespace-uri({node}))"), ""),
         };
-        // eXist-db fails on the name of a CDATA section, and on all but the local one of a target.
+        // eXist-db fails on the name of a CDATA section or of an instruction.
         let stored = match self.dialect.is_exist() {
             true => {
                 let named = [ELEMENT, ATTRIBUTE, NodeTest::Instruction(None)];
-                self.by_kind(focus, &named, "''", |_, named| match (&named.known, part) {
+                self.by_kind(focus, &named, "''", |this, named| match (&named.known, part) {
                     (NodeTest::Instruction(_), NamePart::Namespace) => "''".to_owned(),
-                    (NodeTest::Instruction(_), _) => format!("local-name({node})"),
+                    (NodeTest::Instruction(_), _) => this.target(node),
                     _ => stored.clone(),
                 })
             }
@@ -217,7 +217,10 @@ impl Emitter<'_> {
             Bool::Contains(text, part) => call("contains", text, part),
             Bool::Literal(value) => truth(*value),
             Bool::Variable(slot) => self.slot(*slot),
-            Bool::Exists(nodes) => exists(&self.nodes(nodes, focus)),
+            Bool::Exists(nodes) => {
+                let (known, nodes) = (self.known(nodes, focus), self.nodes(nodes, focus));
+                self.any(&nodes, &known)
+            }
             Bool::FromNum(number) => format!("boolean({})", self.number(number, focus)),
             Bool::FromStr(text) => format!("boolean({})", self.string(text, focus)),
             Bool::Not(inner) => not(&self.boolean(inner, focus)),

@@ -1,7 +1,7 @@
 //! Paths, step by step, whatever the dialect.
 
-use super::emitter::{Emitter, FALSE, Focus, exists, junction, not};
-use super::names::ATTRIBUTE;
+use super::emitter::{Emitter, FALSE, Focus, junction, not};
+use super::names::{ATTRIBUTE, ELEMENT, may_be};
 use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
 
 /// A node-set that a step starts from.
@@ -38,6 +38,9 @@ impl Step {
             (Axis::Attribute, NodeTest::Any) => ATTRIBUTE,
             (Axis::Namespace | Axis::ViewNamespace, NodeTest::Any) => NodeTest::Namespace(None),
             (Axis::Itself, NodeTest::Any) => from.clone(),
+            (Axis::DescendantOrSelf, NodeTest::Any) if matches!(from, NodeTest::Namespace(_)) => {
+                from.clone()
+            }
             (_, test) => test.clone(),
         }
     }
@@ -68,6 +71,13 @@ impl Emitter<'_> {
     }
 
     pub(super) fn step_from(&mut self, start: &Start, step: &Step) -> Start {
+        let is_leaf = |test| !may_be(test, &ELEMENT) && !may_be(test, &NodeTest::Document);
+        // Both products go wrong on these.
+        if (step.axis == Axis::DescendantOrSelf && is_leaf(&start.known))
+            || (step.axis == Axis::AncestorOrSelf && is_leaf(&step.test))
+        {
+            return self.step_from(start, &Step { axis: Axis::Itself, ..step.clone() });
+        }
         let known = step.yields(&start.known);
         let text = if start.text == "()" {
             start.text.clone()
@@ -112,7 +122,7 @@ impl Emitter<'_> {
                 _ => FALSE.to_owned(),
             };
             let nodes = self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text;
-            junction([not(&never), exists(&nodes)], true)
+            junction([not(&never), self.any(&nodes, &test)], true)
         });
         junction(branches.collect::<Vec<_>>(), false)
     }

@@ -178,10 +178,9 @@ impl Emitter<'_> {
     }
 
     fn stored_value(&mut self, focus: &Focus) -> String {
-        let has_pieces = [NodeTest::Document, ELEMENT, NodeTest::Text];
         if focus.is_namespace() {
             format!("{}(3)", focus.node)
-        } else if self.dialect.is_exist() && has_pieces.iter().any(|it| may_be(&focus.known, it)) {
+        } else if self.dialect.is_exist() && !matches!(focus.known, NodeTest::Attribute(_)) {
             self.call("string", &[&focus.node])
         } else {
             format!("string({})", focus.node)

@@ -28,13 +28,23 @@ declare function local:whole($nodes, $others) {
     else for $next in $piece/following-sibling::node()[1] return $next/self::text())
 };
 
-(: string() takes in the data of processing instructions, and only one piece of a text node. :)
+(: string() takes in the data of processing instructions, gives only one piece of a text node,
+   and cuts the characters of comments and instructions to 16 bits. :)
 declare function local:string($n) {
   if ($n instance of element() or $n instance of document-node())
   then string-join(for $piece in $n/descendant::text() return string($piece))
   else if (exists($n/self::text()))
   then string-join(for $piece in local:run($n) return string($piece))
-  else string($n)
+  else if ($n instance of attribute()) then string($n)
+  else
+    let $markup := serialize($n)
+    return if ($n instance of comment()) then substring($markup, 5, string-length($markup) - 7)
+    else substring-after(substring($markup, 1, string-length($markup) - 2), ' ')
+};
+
+(: name() fails on an instruction, and local-name() may give the root element's. :)
+declare function local:target($instruction) {
+  substring-before(translate(substring(serialize($instruction), 3), '?', ' '), ' ')
 };
 
 (: What the element itself declares. eXist-db may add the query's prefixes, and URIs. :)
