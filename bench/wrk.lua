@@ -1,6 +1,6 @@
--- Sends the requests of a file in turn, and counts the replies that are not among its answers.
--- A line of the file is a request target, a tab and the body to expect. wrk doesn't tell which
--- request a reply belongs to.
+-- Sends the requests of a file in turn: each line is a target, a tab and the body to expect.
+-- The second argument says what to check. With "bodies", a reply must be one of the expected, since
+-- wrk doesn't tell which request it belongs to. That slows wrk, so timed runs check "statuses".
 local requests, answers, sent, threads = {}, {}, 0, {}
 wrong = 0
 
@@ -14,6 +14,9 @@ function init(arguments)
     table.insert(requests, wrk.format("GET", target))
     answers[answer] = true
   end
+  if arguments[2] ~= "bodies" then
+    response = nil
+  end
 end
 
 function request()
@@ -21,15 +24,15 @@ function request()
   return requests[sent % #requests + 1]
 end
 
-function response(status, _, body)
-  if status ~= 200 or not answers[body:gsub("\n", "")] then
+function response(_, _, body)
+  if not answers[body:gsub("\n", "")] then
     wrong = wrong + 1
   end
 end
 
 function done(summary)
   local errors = summary.errors
-  local failed = errors.connect + errors.read + errors.write + errors.timeout
+  local failed = errors.connect + errors.read + errors.write + errors.timeout + errors.status
   for _, thread in ipairs(threads) do
     failed = failed + thread:get("wrong")
   end

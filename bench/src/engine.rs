@@ -1,5 +1,6 @@
 //! xveil inside this process. A sample runs from the request's text to its serialized answer.
 
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use anyhow::{Error, Result, anyhow};
@@ -16,6 +17,12 @@ use crate::race::{OverLimit, Sample, Side, timed};
 use crate::workload::{Role, fill};
 
 pub const TIME_LIMIT: Duration = Duration::from_secs(30);
+
+/// The unrestricted rewriter has no policy to take the prefix from.
+static BINDINGS: LazyLock<Bindings> = LazyLock::new(|| Bindings {
+    namespaces: [("h".into(), "urn:hl7-org:v3".into())].into(),
+    ..Bindings::default()
+});
 
 pub trait Engine {
     fn name(&self) -> &str;
@@ -51,7 +58,7 @@ pub fn embedded(data: &Dataset) -> Result<Store> {
 
 pub struct Remote {
     pub name: String,
-    pub backend: std::sync::Arc<dyn Backend>,
+    pub backend: Arc<dyn Backend>,
     pub runtime: tokio::runtime::Runtime,
 }
 
@@ -81,7 +88,7 @@ pub fn identity(role: Option<&Role>) -> Identity {
 }
 
 pub fn plan(rewriter: &Rewriter, identity: &Identity, data: &Dataset, xpath: &str) -> Result<Plan> {
-    Ok(rewriter.query(identity, &data.path, &rewriter.parse(xpath, &Bindings::default())?)?)
+    Ok(rewriter.query(identity, &data.path, &rewriter.parse(xpath, &BINDINGS)?)?)
 }
 
 pub fn ask(

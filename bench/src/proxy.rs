@@ -17,6 +17,8 @@ use crate::process::{Process, free_port, output, sibling};
 use crate::race::Sample;
 
 pub const PASSWORD: &str = "benchmark";
+/// Fewer than by default, so that a thousand look-ups are all new to the cache.
+pub const PLAN_CACHE_ENTRIES: usize = 64;
 
 pub struct Proxy {
     pub process: Process,
@@ -70,7 +72,9 @@ impl Proxy {
         fs::write(
             &config,
             format!(
-                "listen = '127.0.0.1:{port}'\npolicy = 'policy.toml'\n[backend]\n{backend}\n{auth}\n"
+                "listen = '127.0.0.1:{port}'\npolicy = 'policy.toml'\n\
+                 [limits]\nevaluation_seconds = 120\nplan_cache_entries = {PLAN_CACHE_ENTRIES}\n\
+                 [backend]\n{backend}\n{auth}\n"
             ),
         )?;
         let mut command = Command::new(sibling("xveil")?);

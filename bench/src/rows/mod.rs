@@ -5,6 +5,7 @@ mod embedded;
 mod growth;
 mod policy;
 mod serving;
+mod throughput;
 mod updates;
 
 use anyhow::Result;
@@ -53,7 +54,7 @@ impl Row {
             Self::Index => growth::look_ups(bench),
             Self::View => serving::whole_view(bench),
             Self::Xslt => embedded::against_xslt(bench),
-            Self::Throughput => serving::throughput(bench),
+            Self::Throughput => throughput::measure(bench),
             Self::Rules => policy::many_rules(bench),
             Self::Memory => serving::memory(bench),
             Self::Axes => growth::axes(bench),

@@ -3,6 +3,7 @@
 use std::fs;
 
 use anyhow::Result;
+use xveil_policy::Identity;
 use xveil_rewriter::Rewriter;
 
 use super::direct::warm_databases;
@@ -17,7 +18,8 @@ use crate::workload::{Query, fill, rewriter};
 
 const RULES: usize = 1000;
 
-/// The plan must be the one for no policy, and the XQuery the one for a user who reads everything.
+/// The plan must be the one for no policy, and the XQuery the one for a user who reads everything,
+/// unless the two differ in the test of whether the document exists for them.
 pub fn unguarded(bench: &Bench) -> Result<Vec<Figure>> {
     let measure = "Queries that the policy can't affect: sent with a guard / all";
     let (mut guarded, mut all) = (0.0, 0.0);
@@ -36,9 +38,11 @@ pub fn unguarded(bench: &Bench) -> Result<Vec<Figure>> {
                     &ask(&store, &rewriter, &identity, data, &xpath)?.xml,
                 )?;
                 let free = plan(&Rewriter::unrestricted(), &identity, data, &xpath)?;
-                let is_plan_free = plan(&rewriter, &identity, data, &xpath)?.body() == free.body();
-                let is_text_free =
-                    rewrite(policy, role.login(), &xpath)? == rewrite(policy, "staff", &xpath)?;
+                let sent = plan(&rewriter, &identity, data, &xpath)?;
+                let for_staff = plan(&rewriter, &Identity::user("staff"), data, &xpath)?;
+                let is_plan_free = sent.body() == free.body();
+                let is_text_free = sent.setting().view().root != for_staff.setting().view().root
+                    || rewrite(policy, role.login(), &xpath)? == rewrite(policy, "staff", &xpath)?;
                 if !(is_plan_free && is_text_free) {
                     eprintln!(
                         "  a guard in the {}: {}",

@@ -1,22 +1,15 @@
-//! The running proxy: whole views, requests a second and memory.
+//! The running proxy: whole views and memory.
 
-use std::fs;
-use std::process::Command;
-use std::time::Duration;
-
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::direct::warm_databases;
 use super::{protected, unprotected};
 use crate::bench::{Bench, Data};
 use crate::data::Dataset;
 use crate::database::Database;
-use crate::engine::{ask, embedded};
 use crate::oracle::Case;
 use crate::patients;
-use crate::process::output;
-use crate::proxy::{Login, PASSWORD, Proxy, basic_login, query_target};
-use crate::race::{Pace, Side};
+use crate::proxy::{Login, Proxy, query_target};
 use crate::report::{Figure, Summary, Target};
 use crate::workload::{Query, fill};
 
@@ -74,49 +67,6 @@ fn race_views(
     Ok(proxy.process.peak_bytes()? - before)
 }
 
-pub fn throughput(bench: &Bench) -> Result<Vec<Figure>> {
-    let data = bench.dataset(Data::Small)?;
-    let (role, rewriter, store) =
-        (data.workload.role("user")?, data.workload.rewriter()?, embedded(data)?);
-    let proxy =
-        Proxy::start(data, None, &data.workload.policy_text()?, Login::Password(role.login()))?;
-    let health = format!("/healthz\t{}\n", proxy.get("", "/healthz")?.xml.replace('\n', ""));
-    let measure = "Look-ups a second, with login / /healthz a second";
-    let mut figure = Figure::amounts(measure, Summary::Least, Target::AtLeast(0.5));
-    for query in bench.queries(data.workload.look_ups()) {
-        let (case, mut requests) = (Case { data, query, role: Some(role) }, String::new());
-        for round in 0..1000 {
-            let literals = data.literals(query, round);
-            let xpath = fill(&query.xpath, literals);
-            let expected = ask(&store, &rewriter, &role.identity(), data, &xpath)?.xml;
-            bench.oracle.note("embedded", case, literals, &expected)?;
-            requests += &format!("{}\t{expected}\n", query_target(data, &xpath));
-        }
-        let sides = [&requests, &health]
-            .map(|list| -> Side { Box::new(|_| wrk(&proxy, role.login(), list)) });
-        let times = Pace { fewest_rounds: bench.pace.fewest_rounds * 2 - 1, ..bench.pace }
-            .race(sides.into())?;
-        figure.add(case.label(), 1.0 / times[0], 1.0 / times[1]);
-    }
-    Ok(vec![figure])
-}
-
-/// The time for each request, over one second.
-fn wrk(proxy: &Proxy, user: &str, requests: &str) -> Result<Duration> {
-    let list = proxy.scratch_file("requests");
-    fs::write(&list, requests)?;
-    let mut command = Command::new("wrk");
-    command.args(["--threads=1", "--connections=16", "--duration=1s", "--timeout=60s"]);
-    command.args(["--script", concat!(env!("CARGO_MANIFEST_DIR"), "/wrk.lua")]);
-    let login = format!("Authorization: {}", basic_login(user, PASSWORD));
-    command.args(["--header", &login, &proxy.url, "--"]).arg(list);
-    let report = output(&mut command)?;
-    let numbers = report.lines().last().context("wrk gave no report")?.split(' ').map(str::parse);
-    let numbers: Vec<u32> = numbers.collect::<Result<_, _>>()?;
-    ensure!(numbers.len() == 3 && numbers[2] == 0, "wrong replies: {report}");
-    Ok(Duration::from_micros(numbers[1].into()) / numbers[0].max(1))
-}
-
 pub fn memory(bench: &Bench) -> Result<Vec<Figure>> {
     let figure =
         |measure, limit| Figure::amounts(measure, Summary::Greatest, Target::AtMost(limit));
@@ -150,7 +100,7 @@ fn resident_after_queries(bench: &Bench, data: &Dataset) -> Result<f64> {
     proxy.process.resident_bytes()
 }
 
-/// After a request by each user, and before that, after as many requests by one.
+/// After a request by each user, and before that, after the same requests by one.
 fn resident_after_users(bench: &Bench) -> Result<(f64, f64)> {
     let (data, users) = (bench.dataset(Data::Small)?, bench.records(Data::Small));
     let mut policy = String::from("[subjects]\npatient = []\n");
@@ -165,15 +115,13 @@ fn resident_after_users(bench: &Bench) -> Result<(f64, f64)> {
     }
     let proxy = Proxy::start(data, None, &policy, Login::Gateway)?;
     let resident_after = |user_of: fn(usize) -> usize| {
-        for number in (0..users).map(user_of) {
-            let target = query_target(
-                data,
-                &format!("/hospital/patients/patient[@id = 'p{number}' or @id = 'p1']/name"),
-            );
-            let reply = proxy.get(&format!("p{number}"), &target)?.xml;
+        for number in 0..users {
+            let user = user_of(number);
+            let xpath = format!("/hospital/patients/patient[@id = 'p{number}' or @id = 'p0']/name");
+            let reply = proxy.get(&format!("p{user}"), &query_target(data, &xpath))?.xml;
             ensure!(
-                reply == format!("<name>{}</name>", patients::name(number)),
-                "p{number} got {reply}"
+                reply == format!("<name>{}</name>", patients::name(user)),
+                "p{user} got {reply}"
             );
         }
         proxy.process.resident_bytes()
