@@ -6,6 +6,7 @@ use xveil_policy::{Effect, Indentation, Privilege, Scope};
 
 use super::decision::{Branch, decide};
 use super::fold::Folder;
+use super::scopes::narrow_scopes;
 use super::shape::{Kinds, Shape};
 use crate::plan::{ByKind, Guard, Reading, View};
 
@@ -27,7 +28,7 @@ impl Access {
     pub fn new(rules: impl Fn(Privilege) -> Vec<Branch>, indentation: Indentation) -> Self {
         let mut folder = Folder::for_any_document();
         let mut seeing = [rules(Privilege::Read), rules(Privilege::Position)];
-        narrow_hidden_subtrees(&mut seeing, &folder);
+        narrow_scopes(&mut seeing, &folder);
         let [read, position] = seeing.map(|branches| decide(&branches));
         let root = folder.simplify(&Guard::any_of([read.clone(), position.clone()]), &folder.root);
         // No plan runs on a document whose root element is hidden.
@@ -158,24 +159,5 @@ pub(super) fn by_kind(shape: &Shape, guard: impl Fn(&Shape) -> Guard) -> Guard {
         Guard::all_of(restricted.map(Guard::any_of))
     } else {
         Guard::any_of(cases.into_iter().map(|(kind, case)| Guard::all_of([is(kind), case])))
-    }
-}
-
-/// Nothing is asked about the nodes below a hidden one. So a subtree denial that always hides its
-/// own node can be a node denial, which needs no walk up the tree.
-fn narrow_hidden_subtrees(seeing: &mut [Vec<Branch>; 2], folder: &Folder) {
-    let shown = Guard::any_of(seeing.iter().map(|branches| decide(branches)));
-    for branch in seeing.iter_mut().flatten() {
-        if branch.effect != Effect::Deny || branch.scope != Scope::Subtree {
-            continue;
-        }
-        let mut matched = Shape::of(Kinds::ELEMENT);
-        matched.assume(&branch.pattern, true);
-        matched.assume(&branch.document, true);
-        if folder.fold(&branch.pattern, &Shape::of(Kinds::DOCUMENT)).is(false)
-            && folder.simplify(&shown, &matched).is(false)
-        {
-            branch.scope = Scope::Node;
-        }
     }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Branch {
 }
 
 impl Branch {
-    fn covers(&self) -> Guard {
+    pub(super) fn covers(&self) -> Guard {
         let pattern = self.pattern.clone();
         let nodes = if self.scope == Scope::Subtree { pattern.within() } else { pattern };
         Guard::all_of([nodes, self.document.clone()])

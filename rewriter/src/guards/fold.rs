@@ -69,8 +69,13 @@ impl Folder {
             return here;
         }
         let at_top = shape.depth < 2 && shape.kinds != Kinds::ELEMENT;
-        if !at_top && self.fold(inner, &self.root).is(true) {
-            return Guard::TRUE;
+        if self.fold(inner, &self.root).is(true) {
+            if !at_top {
+                return Guard::TRUE;
+            }
+            if self.fold(inner, &Shape::of(Kinds::DOCUMENT)).is(false) {
+                return Guard::any_of([here, self.parent(&Guard::ELEMENT, shape)]);
+            }
         }
         let whole = || inner.clone().within();
         match &shape.up {

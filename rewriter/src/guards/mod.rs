@@ -11,6 +11,7 @@ mod decision;
 mod fold;
 mod pattern;
 mod place;
+mod scopes;
 mod shape;
 mod simplify;
 mod steps;

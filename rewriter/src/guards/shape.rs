@@ -216,6 +216,7 @@ impl Shape {
                 if !self.kinds.meets(Kinds::DOCUMENT) && !matches!(self.up, Up::Ancestor(_)) {
                     let mut parent = self.parent();
                     parent.assume(inner, value);
+                    self.depth = self.depth.max(parent.depth + 1);
                     self.up = Up::Parent(Arc::new(parent));
                 }
             }

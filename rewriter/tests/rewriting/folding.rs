@@ -1,4 +1,4 @@
-use xveil_rewriter::plan::{Expr, Guard, Nodes};
+use xveil_rewriter::plan::{Expr, Guard, Nodes, Reading};
 
 use crate::{is_unguarded, plan, rewriter};
 
@@ -80,6 +80,19 @@ fn a_subtree_grant_is_tested_only_where_it_starts() {
 fn a_subtree_denial_needs_no_walk_on_child_steps() {
     let guards = step_guards(&[READ_ALL, "deny read subtree //secret"], "//a/b/c");
     assert_eq!(guards, [Guard::Reachable, Guard::Always(true), Guard::Always(true)]);
+}
+
+#[test]
+fn an_exception_to_a_subtree_denial_is_tested_only_where_it_starts() {
+    let rules = [
+        "accept read subtree /h",
+        "deny read subtree /h/list/file",
+        "accept read subtree /h/list/file[doctor = $USER]",
+    ];
+    let plan = plan(&rewriter(&rules), "//file/age/text()");
+    assert!(!format!("{plan:?}").contains("Within"), "{plan:#?}");
+    assert!(matches!(plan.body(), Expr::Nodes(_, Reading::Source)), "{plan:#?}");
+    assert_eq!(step_guards(&rules, "//file/age/text()")[1..], vec![Guard::Always(true); 2]);
 }
 
 #[test]
