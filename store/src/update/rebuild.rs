@@ -57,11 +57,18 @@ impl<'a> Rebuilder<'a> {
     fn document(&mut self) -> Flow {
         let source = self.source;
         let (mut parent, mut id) = (DOCUMENT, DOCUMENT + 1);
+        // The way down to the next edited node, from the bottom up.
+        let mut way: Vec<Id> = Vec::new();
         loop {
             let end = source.end(parent);
             if self.builder.open_class() == source.class(parent) {
-                let edited = self.edits.range(id..end).next();
-                let next = edited.map_or(end, |(&edited, _)| source.branch(parent, edited));
+                way.pop_if(|attribute| *attribute < id);
+                if way.is_empty() {
+                    let edited = self.edits.range(id..end).next().map(|(&edited, _)| edited);
+                    let upward = std::iter::successors(edited, |&node| Some(source.parent(node)));
+                    way.extend(upward.take_while(|&node| node != parent));
+                }
+                let next = way.pop().unwrap_or(end);
                 self.meter.spend((next - id) as usize)?;
                 self.builder.copy(source, id..next);
                 id = next;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use xveil_rewriter::{Page, Rewriter};
 use xveil_store::{Budget, Store};
 
-use crate::{DOCUMENT, ask, change, patients, plan, rewriter, single, text};
+use crate::{DOCUMENT, ROOMY, ask, change, patients, plan, rewriter, single, text};
 
 const RECORDS: usize = 3000;
 const RULES: [&str; 5] = [
@@ -21,8 +21,8 @@ static STORE: LazyLock<Store> = LazyLock::new(|| single(&patients(RECORDS)));
 /// Once the indexes are built.
 fn assert_steps(rewriter: &Rewriter, work: usize, xpath: &str, page: Page, expected: &str) {
     let plan = plan(rewriter, DOCUMENT, xpath);
-    STORE.query(&plan, page, Budget::default()).unwrap();
-    let answer = STORE.query(&plan, page, Budget { work: work as u64, ..Budget::default() });
+    STORE.query(&plan, page, ROOMY).unwrap();
+    let answer = STORE.query(&plan, page, Budget { work: work as u64, ..ROOMY });
     assert_eq!(answer.map(text).as_deref(), Ok(expected), "{xpath}");
 }
 
@@ -117,7 +117,7 @@ fn axes_and_joins_are_linear() {
 fn rules_on_other_names_add_no_steps_to_a_scan() {
     let rules: Vec<_> = (0..300).map(|n| format!("deny read subtree //other{n}[@x = 1]")).collect();
     let rewriter = rewriter(&rules.iter().map(String::as_str).collect::<Vec<_>>());
-    let budget = Budget { work: 20 * RECORDS as u64, ..Budget::default() };
+    let budget = Budget { work: 20 * RECORDS as u64, ..ROOMY };
     let answer = STORE.query(&plan(&rewriter, DOCUMENT, "count(//*)"), Page::ALL, budget);
     assert_eq!(answer.map(text), Ok((4 * RECORDS + 1).to_string()));
 }

@@ -7,7 +7,7 @@ use xveil_store::{Budget, Store};
 use xveil_tests::read;
 use xveil_xml::Limits;
 
-use crate::{DOCUMENT, ask, change, folder, open, path, patients, plan};
+use crate::{DOCUMENT, ROOMY, ask, change, folder, open, path, patients, plan};
 
 const RECORDS: usize = 250;
 
@@ -44,7 +44,7 @@ fn what_is_taken_over_equals_what_is_made_anew() {
             }
         }
         // Too little to build an index with.
-        let budget = Budget { work: 3000, ..Budget::default() };
+        let budget = Budget { work: 3000, ..ROOMY };
         change(&store, DOCUMENT, "<x:append select='/*'><last/></x:append>").unwrap();
         let look_up = plan(&Rewriter::unrestricted(), DOCUMENT, "count(//*[@id = 'p8'])");
         store.query(&look_up, Page::ALL, budget).unwrap();

@@ -8,7 +8,9 @@ use xveil_rewriter::{Page, Rewriter};
 use xveil_store::{Budget, Store, StoreError};
 use xveil_xml::Limits;
 
-use crate::{DOCUMENT, ask, change, path, patients, plan, rewriter, single, text, update_plan};
+use crate::{
+    DOCUMENT, ROOMY, ask, change, path, patients, plan, rewriter, single, text, update_plan,
+};
 
 const CUBIC: &str = "count(//*[count(following::*[count(preceding::*[. != ..]/..) > 0]/..) > 0])";
 
@@ -22,14 +24,14 @@ fn nested(depth: usize) -> String {
 
 #[test]
 fn work_time_and_cancellation_each_stop_a_query() {
-    let (store, roomy) = (single(&patients(300)), Budget::default());
-    let little_work = Budget { work: 50_000, ..roomy };
+    let store = single(&patients(300));
+    let little_work = Budget { work: 50_000, ..ROOMY };
     assert_eq!(within(&store, CUBIC, little_work), Err(StoreError::OverBudget));
-    let no_time = Budget { time: Duration::ZERO, ..roomy };
+    let no_time = Budget { time: Duration::ZERO, ..ROOMY };
     assert_eq!(within(&store, CUBIC, no_time), Err(StoreError::Timeout));
     let reader = store.reader().cancelled_by(Arc::new(AtomicBool::new(true)));
     let plan = plan(&Rewriter::unrestricted(), DOCUMENT, CUBIC);
-    assert_eq!(reader.query(&plan, Page::ALL, roomy), Err(StoreError::Cancelled));
+    assert_eq!(reader.query(&plan, Page::ALL, ROOMY), Err(StoreError::Cancelled));
 }
 
 #[test]
@@ -38,10 +40,10 @@ fn every_budget_gives_the_whole_answer_or_none() {
     let rewriter =
         rewriter(&["deny read subtree //patient[not(age < 2)]", "deny read node //age[1]"]);
     let plan = plan(&rewriter, DOCUMENT, "/patients[not(patient/age)]");
-    let whole = store.query(&plan, Page::ALL, Budget::default()).map(text).unwrap();
+    let whole = store.query(&plan, Page::ALL, ROOMY).map(text).unwrap();
     assert_eq!(whole.matches("<patient ").count(), 2);
     let enough = (0..5000).find(|&work| {
-        let budget = Budget { work, ..Budget::default() };
+        let budget = Budget { work, ..ROOMY };
         let mut streamed = String::new();
         let _ = store.reader().stream(&plan, budget, |chunk| {
             streamed += &chunk;
@@ -62,8 +64,8 @@ fn a_request_that_runs_out_leaves_nothing_wrong_for_the_next() {
     let plan = plan(&rewriter, DOCUMENT, "/");
     for work in 0..400 {
         let store = single("<r><a k='1'>1</a><b>2</b><c>3</c></r>");
-        let _ = store.query(&plan, Page::ALL, Budget { work, ..Budget::default() });
-        let next = store.query(&plan, Page::ALL, Budget::default()).map(text);
+        let _ = store.query(&plan, Page::ALL, Budget { work, ..ROOMY });
+        let next = store.query(&plan, Page::ALL, ROOMY).map(text);
         assert_eq!(next.unwrap(), "<r><a k=\"1\">1</a><RESTRICTED>2</RESTRICTED></r>");
     }
 }
@@ -74,9 +76,7 @@ fn the_result_limit_is_measured_on_the_view() {
     let rewriter = rewriter(&["deny read node //secret"]);
     for (xpath, bytes) in [("/r", 19), ("string(/r)", 5)] {
         let plan = plan(&rewriter, DOCUMENT, xpath);
-        let ask = |result_bytes| {
-            store.query(&plan, Page::ALL, Budget { result_bytes, ..Budget::default() })
-        };
+        let ask = |result_bytes| store.query(&plan, Page::ALL, Budget { result_bytes, ..ROOMY });
         assert_eq!(text(ask(bytes).unwrap()).len(), bytes);
         assert_eq!(ask(bytes - 1), Err(StoreError::TooLarge));
     }
@@ -85,7 +85,7 @@ fn the_result_limit_is_measured_on_the_view() {
 #[test]
 fn bytes_that_are_built_count() {
     let store = single(&format!("<r>{}{}</r>", "x".repeat(1 << 20), "<e/>".repeat(500)));
-    let budget = Budget { result_bytes: 1 << 20, ..Budget::default() };
+    let budget = Budget { result_bytes: 1 << 20, ..ROOMY };
     let long = |copies| format!("string-length(concat({}'')) > 0", "/r,".repeat(copies));
     assert_eq!(within(&store, &long(10), budget).as_deref(), Ok("true"));
     assert_eq!(within(&store, &long(1000), budget), Err(StoreError::OverBudget));
@@ -109,13 +109,8 @@ fn depth_never_overflows_a_small_stack() {
         let limits = Limits { depth: 30_000, ..Limits::default() };
         let store = Store::single(path(DOCUMENT), nested(10_000).as_bytes(), limits).unwrap();
         let guarded = rewriter(&["deny read subtree //a//a//b", "deny read node //a//a//text()"]);
-        let answer = |xpath| {
-            text(
-                store
-                    .query(&plan(&guarded, DOCUMENT, xpath), Page::ALL, Budget::default())
-                    .unwrap(),
-            )
-        };
+        let answer =
+            |xpath| text(store.query(&plan(&guarded, DOCUMENT, xpath), Page::ALL, ROOMY).unwrap());
         assert_eq!(answer("count(//a[not(a)]/ancestor::a)"), "9999");
         assert_eq!(answer("string(/)"), "");
         assert!(answer("/").contains("<a k=\"1\"/></a>"));
@@ -140,7 +135,7 @@ fn the_deepest_queries_fit_a_thread_of_the_runtime() {
         let fits = |xpath: &String| rewriter.parse(xpath, &Default::default()).is_ok();
         let deepest = (10..).map(shape).take_while(fits).last().unwrap();
         let plan = plan(&rewriter, DOCUMENT, &deepest);
-        let run = || store.query(&plan, Page::ALL, Budget::default()).map(text);
+        let run = || store.query(&plan, Page::ALL, ROOMY).map(text);
         let answer = std::thread::scope(|scope| {
             let thread = std::thread::Builder::new().stack_size(1 << 20);
             thread.spawn_scoped(scope, run).unwrap().join().unwrap()
@@ -164,7 +159,7 @@ fn a_view_streams_in_small_chunks_from_one_snapshot() {
     let xml = patients(3000).replace("Name 7<", &format!("{}<", "€".repeat(100_000)));
     let (store, mut chunks) = (single(&xml), Vec::new());
     let plan = plan(&Rewriter::unrestricted(), DOCUMENT, "/");
-    let budget = Budget { result_bytes: 0, ..Budget::default() };
+    let budget = Budget { result_bytes: 0, ..ROOMY };
     let streamed = store.reader().stream(&plan, budget, |chunk| {
         change(&store, DOCUMENT, "<x:remove select='/patients/patient[last()]'/>").unwrap();
         chunks.push(chunk);

@@ -3,14 +3,14 @@
 use std::os::unix::fs::symlink;
 
 use xveil_rewriter::Rewriter;
-use xveil_store::{Budget, Contents, OpenError, Store, StoreError};
+use xveil_store::{Contents, OpenError, Store, StoreError};
 use xveil_tests::{canonical, corpus, read};
 use xveil_xml::Limits;
 
-use crate::{ask, change, folder, open, path, plan, rewriter};
+use crate::{ROOMY, ask, change, folder, open, path, plan, rewriter};
 
 fn contents(store: &Store, rewriter: &Rewriter, at: &str) -> Result<Contents, StoreError> {
-    store.reader().contents(&plan(rewriter, at, "/"), Budget::default())
+    store.reader().contents(&plan(rewriter, at, "/"), ROOMY)
 }
 
 fn listing(store: &Store, at: &str) -> Vec<String> {

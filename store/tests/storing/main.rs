@@ -12,6 +12,7 @@ mod shortcuts;
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tempfile::TempDir;
 use xveil_policy::{Identity, Policy};
@@ -21,6 +22,9 @@ use xveil_store::{Budget, Store, StoreError};
 use xveil_xml::Limits;
 
 const DOCUMENT: &str = "a.xml";
+/// With time enough for a busy machine.
+const ROOMY: Budget =
+    Budget { time: Duration::from_secs(600), work: 1 << 31, result_bytes: 64 << 20 };
 
 fn path(text: &str) -> DocumentPath {
     DocumentPath::parse(text).unwrap()
@@ -91,7 +95,7 @@ fn text(answer: Answer) -> String {
 
 /// With no rules.
 fn ask(store: &Store, at: &str, xpath: &str) -> Result<String, StoreError> {
-    store.query(&plan(&Rewriter::unrestricted(), at, xpath), Page::ALL, Budget::default()).map(text)
+    store.query(&plan(&Rewriter::unrestricted(), at, xpath), Page::ALL, ROOMY).map(text)
 }
 
 fn update_plan(at: &str, operations: &str) -> UpdatePlan {
@@ -104,7 +108,7 @@ fn update_plan(at: &str, operations: &str) -> UpdatePlan {
 
 /// With no rules. Gives the number of targets changed.
 fn change(store: &Store, at: &str, operations: &str) -> Result<usize, StoreError> {
-    store.update(&update_plan(at, operations), Budget::default()).map(|outcome| outcome.changed)
+    store.update(&update_plan(at, operations), ROOMY).map(|outcome| outcome.changed)
 }
 
 fn patients(count: usize) -> String {

@@ -7,10 +7,10 @@ use fastrand::Rng;
 use xveil_policy::Identity;
 use xveil_policy::reference::{Context, Label, Selected, Tree, Value, View};
 use xveil_rewriter::{Page, Rewriter};
-use xveil_store::{Budget, Store};
+use xveil_store::Store;
 use xveil_xml::Limits;
 
-use crate::{path, patients, plan, policy, rewriter, single, text};
+use crate::{ROOMY, path, patients, plan, policy, rewriter, single, text};
 
 const NAMES: &[&str] = &["a", "a", "a", "b", "b", "c", "d"];
 const VALUES: &[&str] = &["1", "1.0", " 1", "2", "-0", "0", "x", "y", "xy", "", "RESTRICTED", "z"];
@@ -168,7 +168,7 @@ fn compare(seed: u64, rules: &[&str], queries: impl IntoIterator<Item = String>)
             Value::Number(count) => count.to_string(),
             other => panic!("{other:?}"),
         };
-        let answer = store.query(&plan(&rewriter, "", &xpath), Page::ALL, Budget::default());
+        let answer = store.query(&plan(&rewriter, "", &xpath), Page::ALL, ROOMY);
         assert_eq!(text(answer.unwrap()), expected, "seed {seed}: {xpath} under {rules:?}");
         u64::from(!matches!(&*expected, "" | "0"))
     };
@@ -227,6 +227,6 @@ fn a_look_up_finds_values_that_markup_splits() {
     let (store, rewriter) = (single(&xml), rewriter(&["deny read node //secret"]));
     for (test, expected) in [("name", "p5,p6,p7,p8"), ("name/text()", "p6,p7")] {
         let plan = plan(&rewriter, "", &format!("//patient[{test} = 'Name 7']/@id"));
-        assert_eq!(text(store.query(&plan, Page::ALL, Budget::default()).unwrap()), expected);
+        assert_eq!(text(store.query(&plan, Page::ALL, ROOMY).unwrap()), expected);
     }
 }
