@@ -27,6 +27,15 @@ fn basex_puts_new_attributes_first_and_cannot_rename_out_of_the_default_namespac
 
 #[test]
 #[ignore = "needs the servers of tests/servers/run"]
+fn basex_trims_an_instruction_that_it_writes() {
+    for kind in [Kind::Basex, Kind::Basex11] {
+        let (_, stored) = run(kind, "<a><?p q ?></a>", "insert node $d/a/node() into $d/a");
+        assert_eq!(stored, "<a><?p q ?><?p q?></a>", "{kind:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
 fn basex_9_finds_duplicates_among_xml_attributes() {
     for (xml, query) in [
         ("<a lang='1' xml:lang='2'/>", "insert node <b/> into $d/a"),

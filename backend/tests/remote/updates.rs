@@ -9,7 +9,7 @@ use xveil_test_servers::{Kind, Server};
 use crate::site::{Client, POLICY, Site, modifications};
 
 const NAMESPACED: &str = "<r xmlns='urn:d' xmlns:p='urn:p' k='1'>\
-    <p:a xmlns='' xmlns:p='urn:inner' xmlns:z='urn:z'><b z:k='2'/><p:c/></p:a><e><p:f/>text</e></r>";
+    <p:a xmlns='' xmlns:p='urn:inner' xmlns:z='urn:z'><b z:k='2'/><p:c/></p:a><e><p:f/>text<!--😀--><?p 😀?></e></r>";
 const MIXED: &str = "<r k='1' secret='s' l='2'>a<secret>s</secret>b<![CDATA[<c]]><!--n--><?p q?>\
     <e>\n <f/>\n <secret/>\n</e><g><![CDATA[h]]></g></r>";
 const TWINS: &str =
@@ -17,6 +17,10 @@ const TWINS: &str =
 
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
+    (
+        "<r><?p q ?><a xmlns='urn:d'><b xmlns=''/></a></r>",
+        "<x:append select='//b'><c/></x:append><x:rename select='//c'>d</x:rename>",
+    ),
     (TWINS, "<x:insert-before select='/*/*'>t</x:insert-before>"),
     (TWINS, "<x:append select='/*/*'><x:attribute name='k'/></x:append>"),
     (TWINS, "<x:rename select='/*/* | /*/*/@*'>n</x:rename>"),

@@ -33,6 +33,10 @@ declare function u:built($draft) { u:constructed($draft, map {}) };
 
 declare function u:built-children($draft) { u:built($draft)/node() };
 
+declare function u:target($instruction) { local-name($instruction) };
+
+declare function u:data($leaf) { string($leaf) };
+
 declare function u:scope($element) { local:bindings($element) };
 
 (: BaseX 9 checks an updated element's attributes as if those with the prefix `xml` had none. It
@@ -104,27 +108,48 @@ declare function u:changed-copy($document, $changes) {
       return $copy
 };
 
+(: The child positions that lead to the deepest node with all the changes inside it. :)
+declare function u:spot($changes) {
+  let $holders := $changes ! (if (?kind = ('before', 'after', 'replace')) then ?node/.. else ?node)
+  let $common := fold-left(tail($holders), head($holders)/ancestor-or-self::*, function($above, $holder) {
+    $above intersect $holder/ancestor-or-self::*
+  })
+  return $changes[1] ! array { $common ! (count(preceding-sibling::*) + 1) }
+};
+
 declare function u:settled($progress) {
   let $pending := u:by-node($progress?pending, root#1)
   return map {
-    'documents': $progress?documents ! u:changed-copy(., $pending(generate-id(.))),
-    'counts': $progress?counts
+    'counts': $progress?counts,
+    'versions':
+      for $version in $progress?versions
+      let $changes := $pending(generate-id($version?document))
+      return map {
+        'document': u:changed-copy($version?document, $changes),
+        'spots': ($version?spots, u:spot($changes))
+      }
   }
 };
 
 declare function u:deferred($progress, $counts, $changes) {
-  map { 'documents': $progress?documents, 'counts': ($progress?counts, $counts), 'pending': $changes }
+  map { 'versions': $progress?versions, 'counts': ($progress?counts, $counts), 'pending': $changes }
+};
+
+(: Replaces the least part of `$old` that holds all the spots. :)
+declare %updating function u:overwrite($old, $new, $spots) {
+  let $next := distinct-values($spots ! (if (array:size(.) = 0) then 0 else array:head(.)))
+  return
+    if (count($next) = 1 and $next > 0)
+    then u:overwrite($old/*[$next], $new/*[$next], $spots ! array:tail(.))
+    else if ($old instance of element()) then u:replace($old, $new)
+    else (u:replace($old/*, $new/node()), delete nodes $old/(comment() | processing-instruction()))
 };
 
 declare %updating function u:commit($stored, $progress) {
   let $pending := u:by-node($progress?pending, root#1)
-  for $document at $at in $progress?documents
-  let $changes := $pending(generate-id($document))
-  let $old := $stored[$at]
+  for $version at $at in $progress?versions
+  let $changes := $pending(generate-id($version?document))
   return
-    if ($document is $old) then u:apply($changes)
-    else (
-      u:replace($old/*, u:changed-copy($document, $changes)/node()),
-      delete nodes $old/(comment() | processing-instruction())
-    )
+    if (empty($version?spots)) then u:apply($changes)
+    else u:overwrite($stored[$at], u:changed-copy($version?document, $changes), ($version?spots, u:spot($changes)))
 };

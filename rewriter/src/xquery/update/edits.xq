@@ -26,7 +26,7 @@ declare function u:leaf($node, $value) {
   if (exists($node/self::text())) then $value
   else if ($node instance of attribute()) then u:attribute(u:name-of($node), $value)
   else if ($node instance of comment()) then u:comment($value)
-  else u:instruction(local-name($node), $value)
+  else u:instruction(u:target($node), $value)
 };
 
 (: A stored element as a draft, with the edits in it made. :)
@@ -41,7 +41,7 @@ declare function u:redrafted($element, $index) {
       u:edited($index, 'before', $child, ()),
       if (map:contains($index, u:key('replace', $child))) then u:edited($index, 'replace', $child, ())
       else if ($child instance of element()) then u:redrafted($child, $index)
-      else u:leaf($child, string($child)),
+      else u:leaf($child, u:data($child)),
       u:edited($index, 'after', $child, ())
     )
   return u:element(

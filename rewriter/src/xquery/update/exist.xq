@@ -46,6 +46,11 @@ declare function u:built-children($draft) {
     else $nodes
 };
 
+declare function u:target($instruction) { local:target($instruction) };
+
+(: Of one stored node, though it be a piece of a longer text. :)
+declare function u:data($leaf) { if (exists($leaf/self::text())) then string($leaf) else local:string($leaf) };
+
 (: The root element cannot be written anew, so a new attribute's prefix is not declared there. :)
 declare function u:scope($element) {
   map:merge((

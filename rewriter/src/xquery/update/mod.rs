@@ -83,7 +83,7 @@ impl Request<'_> {
             "let $stored := {stored}
 {enter}let $visible := $documents
 let $paths := for $document in $visible return {path}
-let $progress := map {{ 'documents': $visible }}
+let $progress := map {{ 'versions': $visible ! map {{ 'document': . }} }}
 return if (empty($visible)) then update:output('missing') else
 let $progress := {}
 return (u:commit($visible, $progress), update:output(u:outcome($progress?counts)))",
@@ -155,7 +155,7 @@ return u:outcome({performance}))",
     fn next_state(&mut self) -> String {
         match self.mode {
             Mode::Deferred => {
-                let enter = self.emitter.enter_copies("$progress?documents", "$paths");
+                let enter = self.emitter.enter_copies("$progress?versions?document", "$paths");
                 format!("let $progress := u:settled($progress)\n{enter}\n")
             }
             _ => self.emitter.enter_stored(),
