@@ -5,14 +5,13 @@ use std::mem::{Discriminant, discriminant};
 
 use xveil_backend::BackendError;
 use xveil_rewriter::Rewriter;
-use xveil_test_servers::Kind;
 
 use crate::case::{Case, Documents, Step};
-use crate::judge;
 use crate::model::{self, Actor, Model};
 use crate::reply::Reply;
 use crate::site::Site;
 use crate::tally::Tally;
+use crate::{judge, limits};
 
 pub enum Failure {
     /// The reference cannot run it. Shrinking makes many such cases.
@@ -79,10 +78,7 @@ impl Session {
         }
         let mut actor = Actor::new(&step.policy, &step.user).map_err(invalid)?;
         let (rewriter, open) = (site.rewriter(&actor.policy), actor.unrestricted());
-        if site.kind() == Some(Kind::Exist) {
-            // eXist-db cannot rename the root element or change its siblings, so they are skipped.
-            actor.deny("['update', 'delete']", "/node()");
-        }
+        limits::restrict(site.kind(), &mut actor);
         Ok(last.insert(Self { actor, open, rewriter }))
     }
 
@@ -158,6 +154,10 @@ impl<'a> Checker<'a> {
             }
             same(at, ["the reference", "the backend"], [expected, reply])?;
             if step.is_update() {
+                if limits::cannot_keep(self.site.kind(), &model) {
+                    tally.iter_mut().for_each(|tally| tally.cut_short += 1);
+                    break;
+                }
                 for (path, xml) in model.stored() {
                     let stored = [xml, self.site.stored(&path)].map(Reply::Document);
                     same(at, ["stored by the reference", "stored by the backend"], stored)?;

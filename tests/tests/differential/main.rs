@@ -6,6 +6,7 @@ mod case;
 mod check;
 mod generate;
 mod judge;
+mod limits;
 mod matrix;
 mod model;
 mod probe;

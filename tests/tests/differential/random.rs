@@ -4,6 +4,7 @@
 use crate::case::Case;
 use crate::check::{Checker, Failure};
 use crate::generate::{self, Dice, Generator};
+use crate::limits;
 use crate::shrink::shrink;
 use crate::site::Site;
 use crate::tally::Tally;
@@ -83,7 +84,8 @@ impl Run {
             if (seed - first_seed) % 200 == 199 {
                 println!("{}, before seed {seed}: {tally}", checker.site.name());
             }
-            let case = (self.generator)(&Dice::new(seed), &root);
+            let mut case = (self.generator)(&Dice::new(seed), &root);
+            limits::adapt(checker.site.kind(), &mut case);
             if let Err(failure) = checker.check(&case, Some(&mut tally)) {
                 let (case, failure) = shrink(&mut checker, case, failure);
                 let report = format!("{case}{failure}");

@@ -16,6 +16,8 @@ pub struct Tally {
     pub judged_twice: usize,
     /// For a use of `namespace::`. They are not among the requests.
     pub refused: usize,
+    /// Updates that wrote whitespace which the server does not keep. Only their replies count.
+    pub cut_short: usize,
 }
 
 impl Tally {
@@ -63,6 +65,9 @@ impl fmt::Display for Tally {
         write!(f, ", {changed}% altered by the policy")?;
         if self.judged_twice > 0 {
             write!(f, ", {} queries also judged by sxd-xpath", self.judged_twice)?;
+        }
+        if self.cut_short > 0 {
+            write!(f, ", {} compared by their reply alone", self.cut_short)?;
         }
         if self.refused > 0 {
             write!(f, ", {} more refused for `namespace::`", self.refused)?;

@@ -73,7 +73,11 @@ pub(super) fn policy(scene: &Scene<'_>, user: &str, writes: bool) -> Syntax {
         parts.push(rule(effect, privileges, path, subject, more));
     };
     let subtree = || setting("scope = \"subtree\"");
-    match dice.roll(1..=12) {
+    match dice.roll(1..=14) {
+        5..=6 => {
+            let roots = dice.pick(&["/r", "/r", "/a", "/r | /a", "/r | /n:* | /p:*"]);
+            add("accept", EVERYTHING, roots.into(), "'all'", vec![subtree()]);
+        }
         1 => add("accept", EVERYTHING, "//node() | //@*".into(), "'all'", vec![]),
         2 => add("accept", EVERYTHING, "//* | //text()".into(), "'all'", vec![]),
         3 => add("accept", EVERYTHING, "/*".into(), "'all'", vec![subtree()]),
@@ -101,6 +105,25 @@ pub(super) fn policy(scene: &Scene<'_>, user: &str, writes: bool) -> Syntax {
             more
         };
         match dice.roll(1..=if writes { 16 } else { 10 }) {
+            // The rewriter narrows a subtree rule that a later one takes back in part.
+            _ if dice.chance(12) => {
+                let tail = dice.word("[@x] [1] [*] [not(@y)] [@owner=$USER] /a /* /node() /@* //b");
+                // `.` and `..` take no predicate.
+                let is_bare = dice.chance(60) && !path.to_string().ends_with('.');
+                let part = if is_bare {
+                    syntax![path.clone(), tail]
+                } else {
+                    syntax!["(", path.clone(), ")", tail]
+                };
+                add(
+                    "deny",
+                    dice.word("'read' 'read' ['read','position']"),
+                    path,
+                    subject,
+                    vec![subtree()],
+                );
+                add("accept", dice.word("'read' 'position'"), part, subject, vec![subtree()]);
+            }
             _ if is_long && dice.chance(45) => add("accept", EVERYTHING, path, subject, more()),
             1..=3 => add("deny", "'read'", path, subject, more()),
             4..=5 => add("deny", "['read', 'position']", path, subject, more()),

@@ -1,0 +1,50 @@
+//! What a server cannot do in an update, as its page in `docs/` says.
+
+use xveil_policy::reference::Label;
+use xveil_test_servers::Kind;
+
+use crate::case::Case;
+use crate::model::{Actor, Model};
+use crate::syntax::Syntax;
+
+fn is_basex(kind: Option<Kind>) -> bool {
+    kind.is_some_and(|kind| kind != Kind::Exist)
+}
+
+/// eXist-db cannot rename the root element or change its siblings, so those targets are skipped.
+pub fn restrict(kind: Option<Kind>, actor: &mut Actor) {
+    if kind == Some(Kind::Exist) {
+        actor.deny("['update', 'delete']", "/node()");
+    }
+}
+
+/// BaseX trims every instruction that an update copies, so there none starts with a space to lose.
+pub fn adapt(kind: Option<Kind>, case: &mut Case) {
+    if !is_basex(kind) || !case.steps.iter().any(|step| step.is_update()) {
+        return;
+    }
+    for syntax in case.texts() {
+        let mut place = 0;
+        while let Some(part) = syntax.part(&mut { place }) {
+            if let Syntax::Text(text) = part {
+                *text = text.replace(" ?>", "?>");
+            }
+            place += 1;
+        }
+    }
+}
+
+/// Whether the documents hold whitespace that the server does not keep: on BaseX at the end of an
+/// instruction, on eXist-db in an `xml:id`.
+pub fn cannot_keep(kind: Option<Kind>, model: &Model) -> bool {
+    let is_lost = |label: &Label| match label {
+        Label::Instruction(_, data) => is_basex(kind) && data.trim_ascii_end() != data,
+        Label::Attribute(name, value)
+            if kind == Some(Kind::Exist) && name.to_string() == "xml:id" =>
+        {
+            value.split_ascii_whitespace().collect::<Vec<_>>().join(" ") != *value
+        }
+        _ => false,
+    };
+    model.sources().iter().any(|tree| tree.nodes().any(|id| is_lost(tree.label(id))))
+}
