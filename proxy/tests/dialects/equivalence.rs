@@ -115,7 +115,6 @@ fn exist_db_reads() {
     for (request, trims) in [
         (get(&url, &[("_indent", "no")]), false),
         (Request::get(&url), true),
-        (Request::new("HEAD", &url), true),
         (Request::get(&top), true),
         (get(&top, &[("_query", "//j"), ("_indent", "yes")]), false),
         (get(&top, &[("_query", "doc('a.xml')//er"), ("_indent", "yes")]), false),
@@ -141,6 +140,8 @@ fn exist_db_reads() {
         assert_statuses(&site, get(&url, &parameters), 400, 400);
     }
     let missing = format!("{top}/missing.xml");
+    assert_statuses(&site, Request::new("HEAD", &url), 200, 200);
+    assert_statuses(&site, Request::new("HEAD", &missing), 404, 404);
     assert_statuses(&site, Request::get(&missing), 404, 404);
     assert_statuses(&site, get(&missing, &[("_query", "//i")]), 200, 404);
 }

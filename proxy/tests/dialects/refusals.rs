@@ -31,6 +31,7 @@ fn xquery() {
         "<a>{//i}</a>",
         "update delete //i",
         "delete node //i",
+        "if (//i) then 1 else 2",
         "xmldb:remove('/db/c')",
         "db:drop('c')",
         "(1, 2)",
