@@ -1,5 +1,5 @@
-(: BaseX applies all updates of a query at its end, so only the last operation on a document can
-   run in place. Its changes are kept pending; when more follows, they are made on a copy. :)
+(: BaseX applies all updates of a query at its end, so an operation's changes are kept pending,
+   and made on a copy if more follows. A document that just one operation changes is changed in place. :)
 
 (: A constructor would normalize the whitespace in an `xml:id`. :)
 declare function u:constructed-attribute($name, $value) {
@@ -126,7 +126,8 @@ declare function u:settled($progress) {
       let $changes := $pending(generate-id($version?document))
       return map {
         'document': u:changed-copy($version?document, $changes),
-        'spots': ($version?spots, u:spot($changes))
+        'spots': ($version?spots, u:spot($changes)),
+        'on-stored': if (empty($version?spots)) then $changes else $version?on-stored
       }
   }
 };
@@ -151,5 +152,6 @@ declare %updating function u:commit($stored, $progress) {
   let $changes := $pending(generate-id($version?document))
   return
     if (empty($version?spots)) then u:apply($changes)
+    else if (count($version?spots) = 1 and empty($changes)) then u:apply($version?on-stored)
     else u:overwrite($stored[$at], u:changed-copy($version?document, $changes), ($version?spots, u:spot($changes)))
 };
