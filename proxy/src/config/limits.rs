@@ -12,7 +12,7 @@ const MOST_XML_DEPTH: usize = 8192;
 const MOST_CONNECTIONS: usize = 1 << 20;
 const MOST_SECONDS: f64 = 86_400.0;
 
-/// Measured needs of an unoptimized build, with room to spare.
+/// Enough for an unoptimized build. Pages that stay untouched cost no memory.
 const STACK_BASE_BYTES: usize = 4 << 20;
 const STACK_BYTES_PER_NESTING: usize = 64 << 10;
 const STACK_BYTES_PER_DEPTH: usize = 12 << 10;
