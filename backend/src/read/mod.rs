@@ -6,6 +6,8 @@ mod lineage;
 mod probe;
 mod prune;
 mod records;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use bytes::Bytes;

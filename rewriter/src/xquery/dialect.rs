@@ -146,7 +146,7 @@ fn exist_documents(top: &str, path: &DocumentPath) -> String {
 fn exist_uri(path: &DocumentPath) -> String {
     let mut uri = String::from("/db/");
     for byte in path.as_str().bytes() {
-        if byte.is_ascii_alphanumeric() || b"/-._~!$&'()*+,;=:@".contains(&byte) {
+        if byte.is_ascii_alphanumeric() || b"/-._~!$&'()*+,;=@".contains(&byte) {
             uri.push(byte.into());
         } else {
             uri.push_str(&format!("%{byte:02X}"));

@@ -7,9 +7,9 @@ use std::collections::HashMap;
 
 use xveil_policy::{Glob, GlobPart};
 
-use super::emitter::{Emitter, Focus, TRUE, literal};
+use super::emitter::{Emitter, Focus, TRUE, junction, literal};
 use super::names::ELEMENT;
-use crate::plan::{Axis, Expr, NodeTest, Nodes};
+use crate::plan::{Axis, Expr, Guard, NodeTest, Nodes};
 
 #[derive(Default)]
 pub(super) struct Caches {
@@ -95,7 +95,12 @@ impl Emitter<'_> {
             return "$stored".to_owned();
         }
         self.filter("$stored", &NodeTest::Document, |this, document| {
-            this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root))
+            let names = root.alternatives(true).into_iter().find_map(|guard| match guard {
+                Guard::Is(test) if !this.dialect.is_exist() => Some(this.all_roots_are(&test)),
+                _ => None,
+            });
+            let passes = this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root));
+            junction(names.into_iter().chain([passes]), false)
         })
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::emitter::{Emitter, Focus, junction, literal, not, truth};
+use super::emitter::{Emitter, Focus, TRUE, junction, literal, not, truth};
 use super::names::{ELEMENT, implies, kind_of};
 use crate::plan::{Axis, Guard, NameSwitch, NameTest, NodeTest};
 
@@ -18,6 +18,13 @@ impl Emitter<'_> {
         if let Guard::Always(value) = guard {
             return truth(*value);
         }
+        match self.by_root(guard, &focus.known) {
+            by_root if by_root == TRUE => by_root,
+            by_root => junction([by_root, self.shared_guard(guard, focus)], false),
+        }
+    }
+
+    fn shared_guard(&mut self, guard: &Guard, focus: &Focus) -> String {
         let key = (guard.clone(), focus.known.clone());
         if let Some(name) = self.shared_guards.get(&key) {
             return format!("local:{name}({}, $state)", focus.node);
@@ -54,7 +61,11 @@ impl Emitter<'_> {
             Guard::Readable => self.readable(focus),
             Guard::Reachable => {
                 let hidden = self.setting.view().shown.element.clone().negated();
-                not(&self.some(focus, Axis::Ancestor, &ELEMENT, &hidden))
+                let by_root = self.by_root(&self.setting.view().shown.element, &ELEMENT);
+                junction(
+                    [by_root, not(&self.some(focus, Axis::Ancestor, &ELEMENT, &hidden))],
+                    false,
+                )
             }
             Guard::FirstPiece => self.first_piece(focus),
             Guard::EveryPiece(inner) => {
@@ -150,7 +161,7 @@ impl Guard {
     }
 
     /// Guards of which one passes just when this one has the value.
-    fn alternatives(&self, value: bool) -> Vec<Self> {
+    pub(super) fn alternatives(&self, value: bool) -> Vec<Self> {
         let of_each = |parts: &[Self]| parts.iter().flat_map(|it| it.alternatives(value)).collect();
         match self {
             Self::Always(own) if *own != value => vec![],

@@ -76,11 +76,9 @@ impl Emitter<'_> {
         let (inside, _) = self.on_axis(&hidden, Axis::Descendant, known);
         self.with(nodes, |this, nodes| {
             let few = this.guarded(nodes, known, known, &Guard::Reachable);
-            choice(
-                &format!("count({nodes}) le {FEW_NODES}"),
-                &few,
-                &format!("({nodes} except {inside})"),
-            )
+            let by_root = this.by_root(&this.setting.view().shown.element, &ELEMENT);
+            let are_few = junction([by_root, format!("count({nodes}) le {FEW_NODES}")], false);
+            choice(&are_few, &few, &format!("({nodes} except {inside})"))
         })
     }
 

@@ -4,7 +4,7 @@ use xveil_policy::RESTRICTED;
 
 use super::emitter::{Emitter, FALSE, Focus, TRUE, choice, junction, literal, not};
 use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of, may_be};
-use crate::plan::{Axis, ByKind, Guard, NodeTest, Reading, Step};
+use crate::plan::{Axis, ByKind, Guard, NodeTest, Reading, Step, View};
 
 const INSTRUCTION: NodeTest = NodeTest::Instruction(None);
 
@@ -230,23 +230,48 @@ impl Emitter<'_> {
         })
     }
 
+    /// False only if the view leaves the text below the node as it is.
+    fn alters_text(&mut self, parent: &Focus) -> String {
+        let View { shown, readable, layout, .. } = &**self.setting.view();
+        let mut kept = vec![(ELEMENT, &shown.element), (NodeTest::Text, &shown.text)];
+        kept.push((NodeTest::Text, &readable.text));
+        if *layout {
+            kept.extend([(NodeTest::Comment, &shown.comment), (INSTRUCTION, &shown.instruction)]);
+        }
+        let mut causes = Vec::new();
+        for (kind, guard) in kept {
+            // Below an element, the root decides on any other node as it does on text.
+            let as_text = kind != ELEMENT && parent.known != NodeTest::Document;
+            let may_alter =
+                not(&self.by_root(guard, if as_text { &NodeTest::Text } else { &kind }));
+            if may_alter == FALSE {
+                continue;
+            }
+            let mut found = Vec::new();
+            for cause in guard.alternatives(false) {
+                match cause {
+                    Guard::Parent(above) if kind == NodeTest::Text => {
+                        found.push(self.guard(&above, parent));
+                        found.push(self.some(parent, Axis::Descendant, &ELEMENT, &above));
+                    }
+                    cause => {
+                        let by_root = self.by_root(&cause.clone().negated(), &kind);
+                        let some = self.some(parent, Axis::Descendant, &kind, &cause);
+                        found.push(junction([not(&by_root), some], true));
+                    }
+                }
+            }
+            causes.push(junction([may_alter, junction(found, false)], true));
+        }
+        junction(causes, false)
+    }
+
     /// The stored value serves wherever the view leaves a subtree's text as it is.
     fn text_below(&mut self, parent: &Focus) -> String {
-        let view = self.setting.view();
-        let plain_text = Guard::all_of([view.shown.text.clone(), view.readable.text.clone()]);
-        let mut kept = vec![(ELEMENT, &view.shown.element), (NodeTest::Text, &plain_text)];
-        if view.layout {
-            kept.extend([
-                (NodeTest::Comment, &view.shown.comment),
-                (INSTRUCTION, &view.shown.instruction),
-            ]);
+        let altered = self.in_guard(|this| this.alters_text(parent));
+        if altered == FALSE {
+            return self.stored_value(parent);
         }
-        let altered = kept.into_iter().map(|(kind, kept)| {
-            self.in_guard(|this| {
-                this.some(parent, Axis::Descendant, &kind, &kept.clone().negated())
-            })
-        });
-        let altered = junction(altered.collect::<Vec<_>>(), false);
         let joined = self.apply("text", &parent.node, |this| {
             let children = this.children("$n");
             let texts = this.each(&children, &NodeTest::Any, |this, child| {

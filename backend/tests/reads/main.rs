@@ -1,0 +1,63 @@
+//! Reads on real BaseX and eXist-db servers: their defects, their side doors and their indexes.
+//! Whether answers are right in general is for the differential tests.
+
+#![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "all of it is tests")]
+
+mod defects;
+mod indexes;
+mod reach;
+
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+use xveil_backend::{BackendConfig, BackendError, Budget, Fetched};
+use xveil_policy::{Identity, Policy};
+use xveil_rewriter::plan::Plan;
+use xveil_rewriter::scalar::format_number;
+use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Page, Rewriter};
+
+/// For a user who may read all but what `hidden` selects.
+fn plan(hidden: &str, path: &str, xpath: &str) -> Plan {
+    let policy = format!(
+        "subjects = {{ u = [] }}\nnamespaces = {{ p = 'urn:p' }}\nrule = [\n\
+         {{ effect = 'accept', privilege = 'read', subject = 'u', path = '/', scope = 'subtree' }},\n\
+         {{ effect = 'deny', privilege = 'read', subject = 'u', path = {hidden:?} }}]"
+    );
+    let policy = Policy::parse("policy.toml", &policy).unwrap();
+    let rewriter = Rewriter::new(policy.into(), Limits::default()).unwrap();
+    let query = rewriter.parse(xpath, &Bindings::default()).unwrap();
+    rewriter.query(&Identity::user("u"), &DocumentPath::parse(path).unwrap(), &query).unwrap()
+}
+
+/// A path that selects nothing.
+const NOTHING: &str = "/..";
+
+fn budget() -> Budget {
+    Budget { time: Duration::from_secs(120), ..Budget::default() }
+}
+
+/// A scalar, or the contents of the items end to end.
+async fn answer(config: &BackendConfig, plan: Plan) -> Result<String, BackendError> {
+    let backend = xveil_backend::open(config).unwrap();
+    Ok(match backend.query(plan.into(), Page::ALL, budget()).await? {
+        Answer::Nodes { items, .. } => items.into_iter().map(|item| item.content).collect(),
+        Answer::String(text) => text,
+        Answer::Number(number) => format_number(number),
+        Answer::Boolean(value) => value.to_string(),
+    })
+}
+
+/// The document alone, or the paths of a collection.
+async fn fetch(
+    config: &BackendConfig,
+    hidden: &str,
+    path: &str,
+) -> Result<Vec<String>, BackendError> {
+    let backend = xveil_backend::open(config).unwrap();
+    Ok(match backend.fetch(plan(hidden, path, "/").into(), budget()).await? {
+        Fetched::Collection(paths) => paths,
+        Fetched::Document(chunks) => {
+            vec![String::from_utf8(chunks.try_collect::<Vec<_>>().await?.concat()).unwrap()]
+        }
+    })
+}

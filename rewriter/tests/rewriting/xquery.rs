@@ -1,0 +1,104 @@
+//! The text that is sent to BaseX and eXist-db.
+
+use xveil_policy::Identity;
+use xveil_rewriter::xquery::{self, Dialect};
+use xveil_rewriter::{DocumentPath, Page, Rewriter};
+
+use crate::{plan, plan_at, rewriter};
+
+const DIALECTS: [(&str, Dialect); 3] =
+    [("basex9", Dialect::Basex9), ("basex", Dialect::Basex), ("exist", Dialect::Exist)];
+
+const READ_ALL: &str = "accept read subtree /";
+
+fn text(rewriter: &Rewriter, xpath: &str, dialect: Dialect) -> String {
+    xquery::query(&plan(rewriter, xpath), Page::ALL, dialect).unwrap().module.to_string()
+}
+
+#[test]
+fn generated_text() {
+    let rewriter = rewriter(&[
+        READ_ALL,
+        "deny read node //diagnosis",
+        "deny read node //patient[@ward != $USER]",
+    ]);
+    let documents = rewriter.documents(&Identity::user("u"), &DocumentPath::parse("db").unwrap());
+    let documents = documents.unwrap();
+    for (name, dialect) in DIALECTS {
+        let queries = [
+            "/patients/patient[@id = 'p1']/@ward",
+            "count(//patient[name = 'Ann'])",
+            "sum(/patients/patient[2]/following-sibling::h:*/@cost) div 2",
+        ];
+        let mut all =
+            queries.map(|it| format!("(: {it} :)\n{}\n", text(&rewriter, it, dialect))).to_vec();
+        all.push(format!("(: fetch :)\n{}", xquery::fetch(&documents, dialect).unwrap().module));
+        insta::assert_snapshot!(name, all.join("\n"));
+    }
+}
+
+#[test]
+fn a_query_that_the_policy_cannot_affect_is_sent_as_it_is_without_one() {
+    let guarded = rewriter(&[READ_ALL, "deny read node /a/b/@secret"]);
+    for (_, dialect) in DIALECTS {
+        for xpath in ["count(//b[c = 'x'])", "/a/c/@secret", "string(/a)"] {
+            let open = text(&Rewriter::unrestricted(), xpath, dialect);
+            assert_eq!(text(&guarded, xpath, dialect), open, "{xpath}");
+        }
+        assert!(text(&guarded, "//@*", dialect).contains("secret"));
+    }
+}
+
+#[test]
+fn text_from_a_request_stays_inside_its_literal() {
+    for (_, dialect) in DIALECTS {
+        let plan =
+            plan_at(&Rewriter::unrestricted(), "u", "db/it's&.xml", "concat(/a, \"'),&x;\r\")");
+        let text = xquery::query(&plan, Page::ALL, dialect).unwrap().module.to_string();
+        assert!(text.contains("'&apos;),&amp;x;&#13;'"), "{text}");
+        assert!(text.contains("it&apos;s&amp;.xml'"), "{text}");
+    }
+}
+
+#[test]
+fn the_text_grows_in_step_with_the_query() {
+    let rewriter =
+        rewriter(&[READ_ALL, "deny read node //*[@secret]", "deny read node //b//text()"]);
+    let shapes: [fn(usize) -> String; 3] = [
+        |depth| format!("//a{}{}", "[descendant::a".repeat(depth), " = 'x']".repeat(depth)),
+        |depth| format!("/a{}", "/following::node()[2]/ancestor-or-self::*".repeat(depth)),
+        |depth| format!("//a{}{}", "[@k = //a".repeat(depth), "/@k]".repeat(depth)),
+    ];
+    for (name, dialect) in DIALECTS {
+        for shape in shapes {
+            let [short, long] = [8, 16].map(|depth| text(&rewriter, &shape(depth), dialect).len());
+            assert!(long < short * 21 / 10, "{name}, {}: {short} to {long}", shape(2));
+        }
+    }
+}
+
+#[test]
+fn rules_on_other_names_add_nothing_to_a_fetch() {
+    let fetch = |count: usize, dialect| {
+        let denials: Vec<_> = (0..count).map(|at| format!("deny read node //a/n{at}")).collect();
+        let rules: Vec<_> = [READ_ALL].into_iter().chain(denials.iter().map(|it| &**it)).collect();
+        let path = DocumentPath::parse("db/a.xml").unwrap();
+        let plan = rewriter(&rules).documents(&Identity::user("u"), &path).unwrap();
+        xquery::fetch(&plan, dialect).unwrap().module
+    };
+    for (_, dialect) in DIALECTS {
+        assert_eq!(fetch(12, dialect), fetch(200, dialect));
+    }
+}
+
+#[test]
+fn only_some_uses_of_the_namespace_axis_are_refused() {
+    let refusal = |xpath| {
+        let request =
+            xquery::query(&plan(&Rewriter::unrestricted(), xpath), Page::ALL, Dialect::Basex);
+        request.err().map(|unsupported| unsupported.to_string())
+    };
+    assert_eq!(refusal("//namespace::*[. = 'u'][1]/../@*"), None);
+    assert_eq!(refusal("//namespace::* | //a").unwrap(), "a union with namespace nodes");
+    assert_eq!(refusal("//namespace::*/following::a").unwrap(), "this axis from a namespace node");
+}
