@@ -13,7 +13,6 @@ use std::fmt;
 
 use async_trait::async_trait;
 use bytes::Bytes;
-use futures_util::TryStreamExt;
 use futures_util::stream::BoxStream;
 use tokio::time::Instant;
 
@@ -82,18 +81,6 @@ pub(crate) trait Transport: Send + Sync {
 
     /// Runs an updating query, at most once, and gives its short result.
     async fn write(&self, query: XQuery<'_>, deadline: Instant) -> Result<String, BackendError>;
-}
-
-/// The whole of a reply, or [`BackendError::TooLarge`] as soon as it passes `limit` bytes.
-pub(crate) async fn collect(mut reply: Reply, limit: usize) -> Result<String, BackendError> {
-    let mut bytes = Vec::new();
-    while let Some(chunk) = reply.try_next().await? {
-        if bytes.len() + chunk.len() > limit {
-            return Err(BackendError::TooLarge);
-        }
-        bytes.extend_from_slice(&chunk);
-    }
-    String::from_utf8(bytes).map_err(|_| BackendError::failed("the reply is not UTF-8"))
 }
 
 #[derive(Clone, Debug)]

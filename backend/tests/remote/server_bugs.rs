@@ -59,6 +59,13 @@ fn exist_writes_a_new_element_that_binds_its_prefix_anew_in_the_wrong_namespace(
 
 #[test]
 #[ignore = "needs the servers of tests/servers/run"]
+fn exist_parses_an_element_with_the_prefix_that_the_query_has_for_its_namespace() {
+    let query = r#"name(parse-xml('<a xmlns="http://www.w3.org/2001/XMLSchema"/>')/*)"#;
+    assert_eq!(run(Kind::Exist, "<a/>", query).0.unwrap(), "xs:a");
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
 fn exist_refuses_these_updates() {
     let xml = "<a xmlns:p=\"urn:p\"><![CDATA[b]]><!--c--></a><!--d-->";
     for (query, words) in [

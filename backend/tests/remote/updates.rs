@@ -18,8 +18,16 @@ const TWINS: &str =
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
     (
+        "<a><r><b/><n:c xmlns:n='urn:n'/><c k='1'/></r></a>",
+        "<x:rename select='/*//*'>n</x:rename><x:remove select='//@*'/>",
+    ),
+    (
         "<r><?p q ?><a xmlns='urn:d'><b xmlns=''/></a></r>",
         "<x:append select='//b'><c/></x:append><x:rename select='//c'>d</x:rename>",
+    ),
+    (
+        NAMESPACED,
+        "<x:append select='//n:e' xmlns:n='urn:d'><n:f/><g xmlns='urn:d'/><s:h xmlns:s='http://www.w3.org/2001/XMLSchema'/></x:append>",
     ),
     (TWINS, "<x:insert-before select='/*/*'>t</x:insert-before>"),
     (TWINS, "<x:append select='/*/*'><x:attribute name='k'/></x:append>"),

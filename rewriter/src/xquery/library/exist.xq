@@ -59,8 +59,10 @@ declare function local:declared-in-tag($element) {
   let $text := serialize(<outer xmlns="urn:x-xveil:outer">{ $element }</outer>,
     map { 'indent': false(), xs:QName('exist:expand-xincludes'): false() })
   let $tag := replace(substring-before(substring-after($text, '>'), '>'), '/$', '')
+  (: The parser would give the element's own name the query's prefix for its namespace. :)
+  let $neutral := replace($tag, '^<[^ ]*', '<xveil00:tag xmlns:xveil00="urn:x-xveil:tag"')
   return (
-    local:declared(parse-xml(concat(replace($tag, ' xmlns=""', ''), '/>'))/*),
+    local:declared(parse-xml(concat(replace($neutral, ' xmlns=""', ''), '/>'))/*),
     if (contains($tag, ' xmlns=""')) then map:entry('', '') else ()
   )
 };

@@ -77,7 +77,7 @@ declare %updating function u:apply($changes) {
     case 'before' return insert nodes $content before $node
     case 'after' return insert nodes $content after $node
     case 'last' return insert nodes $content as last into $node
-    case 'name' return rename node $node as node-name($content)
+    case 'name' return rename node $node as $content
     case 'attributes' return (delete nodes $node/@*, insert nodes $content into $node)
     default return u:replace($node, $content)
 };

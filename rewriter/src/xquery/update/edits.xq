@@ -55,13 +55,12 @@ declare function u:redrafted($element, $index) {
   )
 };
 
-(: The element alone, with its new name or attributes and their prefixes settled. :)
-declare function u:new-tag($edit) {
-  let $element := $edit?node
-  let $draft :=
-    if ($edit?kind = 'name') then u:element($edit?content, u:scope($element), ())
-    else u:element(u:name-of($element), u:scope($element), $edit?content)
-  return u:built($draft)
+declare function u:new-name($element, $name) {
+  QName($name?uri, u:qualified(u:prefix($name, u:scope($element)), $name?local))
+};
+
+declare function u:new-attributes($element, $drafts) {
+  u:built(u:element(u:name-of($element), u:scope($element), $drafts))/@*
 };
 
 declare function u:owner($node) { if ($node instance of attribute()) then $node/.. else $node };
@@ -86,8 +85,8 @@ declare function u:changes($edits) {
         satisfies map:contains($planned, u:key('replace', $above))) then ()
     else u:edit($kind, $node,
       if ($node instance of attribute()) then $edit?content
-      else if ($kind = 'name') then u:new-tag($edit)
-      else if ($kind = 'attributes') then u:new-tag($edit)/@*
+      else if ($kind = 'name') then u:new-name($node, $edit?content)
+      else if ($kind = 'attributes') then u:new-attributes($node, $edit?content)
       else if (map:contains($edit, 'content')) then u:nodes($edit?content, $parent)
       else u:nodes(u:redrafted($node, $index), $parent)
     )

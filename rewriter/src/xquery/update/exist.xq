@@ -11,39 +11,61 @@ declare function u:escaped($text) {
 
 declare function u:pair($name, $value) { concat(' ', $name, '="', u:escaped($value), '"') };
 
-declare function u:markup($draft, $outer, $masked) {
+(: The draft's XML in parts: strings, and a map for the name in each tag. Nodes are made by way of
+   text, since constructors give no full control of namespace bindings. :)
+declare function u:parts($draft, $outer) {
   if ($draft instance of xs:string) then u:escaped($draft)
   else if (map:contains($draft, 'comment')) then concat('<!--', $draft?comment, '-->')
   else if (map:contains($draft, 'target')) then concat('<?', $draft?target, ' ', $draft?data, '?>')
   else
     let $tag := u:tag($draft, $outer)
     let $prefix := substring-before($tag?qualified, ':')
-    let $name := if ($masked and $prefix != '' and $prefix = $tag?declared) then 'mask' else $tag?qualified
-    return string-join((
-      '<', $name,
+    let $name := map { 'qualified': $tag?qualified, 'uri': $draft?name?uri }
+    return (
+      '<', map:put(map:put($name, 'binds', $tag?declared != ''), 'binds-own', $prefix != '' and $prefix = $tag?declared),
       for $key in $tag?declared
       return u:pair(if ($key = '') then 'xmlns' else concat('xmlns:', $key), $tag?scope($key)),
       for $attribute in $tag?attributes return u:pair($attribute?qualified, $attribute?value),
       '>',
-      for $child in u:children($draft?below) return u:markup($child, $tag?scope, $masked),
+      for $child in u:children($draft?below) return u:parts($child, $tag?scope),
       '</', $name, '>'
-    ))
+    )
 };
 
-(: By way of text, since constructors give no full control of namespace bindings. :)
-declare function u:built($draft) { parse-xml(u:markup($draft, map {}, false()))/* };
+(: The elements with one of the `$masked` names get a stand-in, whose prefix no other name has. :)
+declare function u:parsed($parts, $masked) {
+  let $prefix := concat('m', util:uuid())
+  return parse-xml(string-join(
+    for $part in $parts
+    return
+      if ($part instance of xs:string) then $part
+      else if (not($part?qualified = $masked)) then $part?qualified
+      else concat($prefix, ':mask', if (u:has($part, 'binds')) then u:pair(concat('xmlns:', $prefix), 'urn:x-xveil:mask') else '')
+  ))/*
+};
 
-(: An update drops the declaration of a new element's own prefix, and the element may then be
-   written out in another namespace. So it is stored under a mask, and renamed after its model. :)
-declare function u:built-children($draft) {
-  let $text := u:markup($draft, map {}, false())
-  let $nodes := parse-xml($text)/*/node()
+declare function u:built($draft) { u:parsed(u:parts($draft, map {}), ()) };
+
+(: The parser gives an element the query's prefix for its namespace. An update drops the declaration
+   of a new element's own prefix, and the element may then be written out in another namespace.
+   Such elements are stored under a mask, and then renamed. :)
+declare function u:built-children($holder) {
+  for $draft in $holder?below
   return
-    if (contains(substring-after($text, '>'), ' xmlns:')) then
-      for-each-pair($nodes, parse-xml(u:markup($draft, map {}, true()))/*/node(), function($model, $masked) {
-        if ($model instance of element()) then map { 'model': $model, 'masked': $masked } else $model
-      })
-    else $nodes
+    if ($draft instance of xs:string) then (if ($draft = '') then () else text { $draft })
+    else
+      let $parts := u:parts(map:put($holder, 'below', $draft), map {})
+      let $plain := u:parsed($parts, ())
+      let $names := tail(for $part in $parts return if (u:has($part, 'binds')) then $part else ())
+      let $masked := distinct-values(for-each-pair($names, $plain/descendant::*, function($name, $element) {
+        if ($name?binds-own or name($element) != $name?qualified) then $name?qualified else ()
+      }))
+      return
+        if (empty($masked) and not(some $name in $names satisfies $name?binds)) then $plain/node()
+        else map {
+          'masked': u:parsed($parts, $masked)/node(),
+          'names': for $name in $names return QName($name?uri, $name?qualified)
+        }
 };
 
 declare function u:target($instruction) { local:target($instruction) };
@@ -80,10 +102,10 @@ declare function u:insert-plainly($kind, $node, $content) {
   else update insert $content into $node
 };
 
-declare function u:unmask($element, $model) {
-  let $children := local:set($element/*)
-  let $unmasked := for-each-pair($children, $model/*, u:unmask#2)
-  return if (name($element) = name($model)) then () else update rename $element as node-name($model)
+declare function u:unmask($top, $names) {
+  for-each-pair(($top, local:set($top/descendant::*)), $names, function($element, $name) {
+    if (name($element) = string($name)) then () else update rename $element as $name
+  })
 };
 
 (: `update insert` refuses to bind one of the parent's prefixes anew; `update replace` does not. :)
@@ -95,7 +117,7 @@ declare function u:insert-masked($kind, $node, $new) {
   let $id := util:node-id($place)
   return
     if (string($place/@mark) = $mark)
-    then (update replace $place with $new?masked, u:unmask(util:node-by-id(root($parent), $id), $new?model))
+    then (update replace $place with $new?masked, u:unmask(util:node-by-id(root($parent), $id), $new?names))
     else ()
 };
 
@@ -120,7 +142,7 @@ declare function u:replace($node, $content) {
 };
 
 declare function u:keep-and-change($kind, $node, $content) {
-  if ($kind = 'name') then update rename $node as node-name($content)
+  if ($kind = 'name') then update rename $node as $content
   else if ($kind = 'attributes') then (
     for $attribute in local:set($node/@*) return update delete $attribute,
     update insert $content into $node
