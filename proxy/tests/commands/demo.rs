@@ -84,3 +84,21 @@ fn its_requests_do_what_it_says() {
         assert!(reply.contains(expected), "{expected} is not in {reply}");
     }
 }
+
+#[test]
+#[ignore = "needs curl"]
+fn it_answers_as_the_readme_shows() {
+    let demo = Demo::start();
+    let blocks = include_str!("../../../README.md").split("```console").skip(1);
+    let blocks = blocks.map(|block| block.split_once("```").unwrap().0);
+    let examples = Vec::from_iter(blocks.flat_map(|block| block.split("\n$ ").skip(1)));
+    assert_eq!(examples.len(), 4);
+    for example in examples {
+        let (command, shown) = example.split_once("'\n<").unwrap();
+        let command = format!("{command}'").replace("127.0.0.1:8080", &demo.address().to_string());
+        let output =
+            Command::new("sh").args(["-c", &command]).env("no_proxy", "127.0.0.1").output();
+        let reply = String::from_utf8(output.unwrap().stdout).unwrap();
+        assert_eq!(reply.trim_end(), format!("<{}", shown.trim_end()));
+    }
+}
