@@ -73,13 +73,22 @@ const BASEX_9: &[Defect] = &[
     ],
 ];
 
-const BASEX_11: &[Defect] = &[[
-    "<a xmlns='urn:p'><d><a/><m/></d></a>",
-    "let $e := if (db:exists(db:name($d))) then $d else () return if (empty($e)) then 0 \
-     else count(local:names($e/descendant::*/ancestor-or-self::*[namespace-uri() eq 'urn:p']))",
-    "count(//*/ancestor-or-self::p:*)",
-    "4",
-]];
+const BASEX_11: &[Defect] = &[
+    [
+        "<a xmlns='urn:p'><d><a/><m/></d></a>",
+        "let $e := if (db:exists(db:name($d))) then $d else () return if (empty($e)) then 0 \
+         else count(local:names($e/descendant::*/ancestor-or-self::*[namespace-uri() eq 'urn:p']))",
+        "count(//*/ancestor-or-self::p:*)",
+        "4",
+    ],
+    // A filter of a path with more than axis steps takes away that path's last predicate.
+    [
+        "<a><b><c><d/></c></b></a>",
+        "boolean(($d/a/(self::* | descendant::b)/c[@k])[d])",
+        "boolean(/a/descendant-or-self::*/c[@k]/self::*[d])",
+        "false",
+    ],
+];
 
 const EXIST: &[Defect] = &[
     ["<a>x<![CDATA[y]]>z</a>", "count($d/a/text())", "count(/a/text())", "1"],

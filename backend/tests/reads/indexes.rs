@@ -50,3 +50,17 @@ async fn a_look_up_finds_what_the_view_shows() {
         }
     }
 }
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn one_document_of_several_is_judged_by_a_value() {
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        collection.store("other.xml", records(""));
+        let path = collection.store("a.xml", "<a><b k='1'/></a>");
+        let plan = plan("/*[not(b/@k = '1')]", &path, "/ | /self::node()[a/b/@k = '1']");
+        let found = answer(&server.backend_config(), plan).await;
+        assert_eq!(found.unwrap(), "<a><b k=\"1\"/></a>", "{kind:?}");
+    }
+}

@@ -98,7 +98,7 @@ impl Emitter<'_> {
         match &*condition(self, &Focus::knowing(".", known.clone())) {
             TRUE => items.to_owned(),
             FALSE => "()".to_owned(),
-            condition => format!("{items}[{condition}]"),
+            condition => self.predicate(items, known, condition),
         }
     }
 

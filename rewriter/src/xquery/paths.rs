@@ -137,6 +137,23 @@ impl Emitter<'_> {
         start.text.clone()
     }
 
+    /// `items[condition]`
+    pub(super) fn predicate(&mut self, items: &str, known: &NodeTest, condition: &str) -> String {
+        // Version 9 fails where it looks up document nodes in an index.
+        if self.dialect == Dialect::Basex9
+            && *known == NodeTest::Document
+            && condition.contains('=')
+        {
+            return format!("{items}[{}]", self.opaque("boolean", condition.to_owned()));
+        }
+        // Version 11 fails on a filter of a path that has more than axis steps.
+        let is_mixed = ["/(", "/local:", "/reverse("].iter().any(|step| items.contains(step));
+        if self.dialect == Dialect::Basex && items.starts_with('(') && is_mixed {
+            return format!("{}[{condition}]", self.opaque("nodes", items.to_owned()));
+        }
+        format!("{items}[{condition}]")
+    }
+
     /// As predicates alone: version 9 may give `self::node()` the type of its path's first node.
     fn self_step(&mut self, start: &Start, step: &Step) -> String {
         let known = step.yields(&start.known);

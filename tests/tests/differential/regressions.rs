@@ -9,6 +9,13 @@ const CASES: &[[&str; 4]] = &[
     // BaseX has an attribute followed by the other attributes.
     ["<r><b x='1' y='2'/></r>", "", "", "//@x/following::node()"],
     ["<r><b x='1' y='2'/></r>", "//@y", "", "//@x/following::node()"],
+    // BaseX 11 fails on a filter of a path with more than axis steps.
+    [
+        "<a><b>x<c/></b></a>",
+        "//s",
+        "",
+        "boolean(/*/*/node()/self::node()[self::* or self::comment()])",
+    ],
     // BaseX 9 finds an element by an instruction's target.
     ["<t/>", "", "", "descendant::processing-instruction('t')"],
     [
