@@ -27,6 +27,20 @@ pub struct Difference {
 }
 
 impl Difference {
+    /// The two replies around the place where they part.
+    pub fn excerpt(&self) -> String {
+        let texts = self.replies.each_ref().map(ToString::to_string);
+        let shared = texts[0].chars().zip(texts[1].chars()).take_while(|(a, b)| a == b).count();
+        let around = |text: &str| {
+            text.chars().skip(shared.saturating_sub(200)).take(500).collect::<String>()
+        };
+        self.sides
+            .iter()
+            .zip(&texts)
+            .map(|(side, text)| format!("--- {side}\n{}\n", around(text)))
+            .collect()
+    }
+
     /// What shrinking must keep, so that it does not slide to another bug.
     pub fn symptom(&self) -> ([&'static str; 2], bool, Option<Discriminant<BackendError>>) {
         match &self.replies[1] {

@@ -28,15 +28,15 @@ fn setting<T: std::str::FromStr>(name: &str) -> Option<T> {
     Some(text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number, not {text:?}")))
 }
 
-/// For a case that is not random.
+/// For a case that is not random, and whose documents may be too large to print.
 pub fn assert_agrees(site: &mut Site, case: Case) {
     let Err(failure) = Checker::new(site).check(&case, None) else { return };
-    let brief = |text: String| text.chars().take(4000).collect::<String>();
-    let step = match &failure {
-        Failure::Differs(difference) => case.steps[difference.step].to_string(),
-        Failure::Invalid(_) => String::new(),
-    };
-    panic!("{}\n{step}{}", brief(case.documents[0].1.to_string()), brief(failure.to_string()));
+    match &failure {
+        Failure::Differs(difference) => {
+            panic!("{}{}", case.steps[difference.step], difference.excerpt())
+        }
+        Failure::Invalid(_) => panic!("{failure}"),
+    }
 }
 
 /// Shows every case that fails.

@@ -42,6 +42,13 @@ const CASES: &[[&str; 4]] = &[
         "",
         "<x:append select='/*'><q:c xmlns:q='urn:q' xmlns=''/></x:append>",
     ],
+    // eXist-db gives a new element a prefix that the query binds to its namespace.
+    [
+        "<a xmlns='u'><c/></a>",
+        "",
+        "",
+        "<x:append select='(//n:c)[1]' xmlns:n='u'><b xmlns='u'>t</b></x:append><x:remove select='//n:d' xmlns:n='u'/>",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",

@@ -45,6 +45,7 @@ fn xml_files(folder: &Path) -> Vec<PathBuf> {
 pub fn round_trip(site: &mut Site) {
     let Some(folder) = corpus("documents") else { return };
     for file in xml_files(&folder) {
+        println!("{}", file.strip_prefix(&folder).unwrap().display());
         let (path, expected) = (store_file(site, &file), canonical(read(&file)));
         let reply = site.ask(&Step::new(OPEN_POLICY, "u", &path, Request::Fetch));
         let Reply::Document(xml) = reply else { panic!("{}: {reply}", file.display()) };

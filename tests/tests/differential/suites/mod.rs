@@ -12,6 +12,7 @@ pub use documents::{clinical_records, round_trip};
 pub use examples::examples;
 pub use xpath::xpath;
 pub use xupdate::xupdate;
+use xveil_test_servers::Kind;
 use xveil_tests::{canonical, read};
 
 use crate::site::Site;
@@ -20,7 +21,11 @@ use crate::site::Site;
 fn store_file(site: &mut Site, file: &Path) -> String {
     let mut bytes = read(file);
     // What a server does with a DTD is not under test, and it might fetch one.
-    if site.kind().is_some() && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE") {
+    let has_doctype =
+        site.kind().is_some() && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE");
+    // eXist-db refuses to store the corpus's UTF-16 file.
+    let is_refused = site.kind() == Some(Kind::Exist) && bytes.contains(&0);
+    if has_doctype || is_refused {
         bytes = canonical(&bytes).into_bytes();
     }
     let path = format!("{}/source.xml", site.root());
