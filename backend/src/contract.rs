@@ -1,13 +1,13 @@
 //! What every backend does, and how it fails.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
+use xveil_store::Budget;
 
 /// A database that runs plans. A path with no visible document is [`BackendError::NotFound`] in
 /// every call, exactly as a missing one.
@@ -38,23 +38,6 @@ pub enum Fetched {
     Document(DocumentStream),
     /// The full paths of the visible documents at any depth, in byte order.
     Collection(Vec<String>),
-}
-
-/// What one request may cost.
-#[derive(Clone, Copy, Debug)]
-pub struct Budget {
-    /// After this the backend's work is stopped.
-    pub time: Duration,
-    /// Steps of the embedded evaluator.
-    pub work: u64,
-    /// Bytes of the answer, measured on the view. A streamed document has no limit.
-    pub result_bytes: usize,
-}
-
-impl Default for Budget {
-    fn default() -> Self {
-        Self { time: Duration::from_secs(10), work: 2_000_000_000, result_bytes: 64 << 20 }
-    }
 }
 
 /// `Display` is safe to show to a client. A `detail` is for the operator's log, and it too never

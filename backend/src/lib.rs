@@ -10,7 +10,8 @@ mod remote;
 mod transport;
 
 pub use config::{BackendConfig, Secret};
-pub use contract::{Backend, BackendError, Budget, DocumentStream, Fetched};
+pub use contract::{Backend, BackendError, DocumentStream, Fetched};
 pub use embedded::Embedded;
 pub use open::{OpenError, open};
 pub use transport::frame;
+pub use xveil_store::Budget;

@@ -73,15 +73,15 @@ impl Backend for Embedded {
         budget: Budget,
     ) -> Result<Answer, BackendError> {
         let query = move |reader: &Reader, budget| reader.query(&plan, page, budget);
-        read(self.store.reader(), budget.into(), query).await
+        read(self.store.reader(), budget, query).await
     }
 
     async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError> {
         let (reader, listed) = (self.store.reader(), Arc::clone(&plan));
         let contents = move |reader: &Reader, budget| reader.contents(&listed, budget);
-        Ok(match read(reader.clone(), budget.into(), contents).await? {
+        Ok(match read(reader.clone(), budget, contents).await? {
             Contents::Collection(paths) => Fetched::Collection(paths),
-            Contents::Document => Fetched::Document(view(reader, plan, budget.into())?),
+            Contents::Document => Fetched::Document(view(reader, plan, budget)?),
         })
     }
 
@@ -93,7 +93,7 @@ impl Backend for Embedded {
         // The task goes on to its end even if this future is dropped.
         let task = tokio::task::spawn_blocking(move || {
             let _turn = turn;
-            store.update(&plan, budget.into())
+            store.update(&plan, budget)
         });
         let lost = |_| BackendError::OutcomeUnknown { detail: "the update's task died".to_owned() };
         Ok(task.await.map_err(lost)??)
@@ -110,17 +110,17 @@ impl Drop for CancelOnDrop {
 
 /// `None` when the read is too large for the runtime's thread.
 fn inline<T>(
-    budget: xveil_store::Budget,
-    work: impl FnOnce(xveil_store::Budget) -> Result<T, StoreError>,
+    budget: Budget,
+    work: impl FnOnce(Budget) -> Result<T, StoreError>,
 ) -> Option<Result<T, StoreError>> {
-    let result = work(xveil_store::Budget { work: budget.work.min(INLINE_WORK), ..budget });
+    let result = work(Budget { work: budget.work.min(INLINE_WORK), ..budget });
     (!matches!(result, Err(StoreError::OverBudget))).then_some(result)
 }
 
 async fn read<T: Send + 'static>(
     reader: Reader,
-    budget: xveil_store::Budget,
-    work: impl Fn(&Reader, xveil_store::Budget) -> Result<T, StoreError> + Send + 'static,
+    budget: Budget,
+    work: impl Fn(&Reader, Budget) -> Result<T, StoreError> + Send + 'static,
 ) -> Result<T, BackendError> {
     if let Some(result) = inline(budget, |budget| work(&reader, budget)) {
         return Ok(result?);
@@ -133,11 +133,7 @@ async fn read<T: Send + 'static>(
     Ok(done.map_err(|_| BackendError::failed("the query's task died"))??)
 }
 
-fn view(
-    reader: Reader,
-    plan: Arc<Plan>,
-    budget: xveil_store::Budget,
-) -> Result<DocumentStream, BackendError> {
+fn view(reader: Reader, plan: Arc<Plan>, budget: Budget) -> Result<DocumentStream, BackendError> {
     let mut chunks = Vec::new();
     let collect = |chunk| {
         chunks.push(Ok(Bytes::from(chunk)));
@@ -163,12 +159,6 @@ fn view(
         Ok(chunk.map(|chunk| (chunk, receiver)))
     });
     Ok(chunks.boxed())
-}
-
-impl From<Budget> for xveil_store::Budget {
-    fn from(Budget { time, work, result_bytes }: Budget) -> Self {
-        Self { time, work, result_bytes }
-    }
 }
 
 impl From<StoreError> for BackendError {

@@ -17,6 +17,7 @@ fn certificate(name: &str) -> CertifiedKey<KeyPair> {
     rcgen::generate_simple_self_signed([name.to_owned()]).unwrap()
 }
 
+#[allow(deprecated, reason = "the backend uses the same provider")]
 fn acceptor(certified: &CertifiedKey<KeyPair>) -> TlsAcceptor {
     let key = PrivatePkcs8KeyDer::from(certified.signing_key.serialize_der());
     let provider = Arc::new(rustls::crypto::ring::default_provider());
