@@ -19,6 +19,13 @@ const BASEX: &[Defect] = &[
         "count(/r/*[not(@s)]/b[@x = '1'])",
         "0",
     ],
+    // From an index, it finds no way back to an attribute.
+    [
+        "<r><b x='1' y='2'/><z/><z/><z/><z/><z/><z/><z/><z/></r>",
+        "count($d//@x[parent::b[@y = '2']])",
+        "count(//@x[parent::b[@y = '2']])",
+        "1",
+    ],
     // An element with children is looked up by one of its text nodes.
     ["<b>x<c>y</c></b>", "count($d/b[. = 'xy'])", "count(/b[. = 'xy'])", "1"],
     ["<a id='1' xml:id='i'/>", "count($d/a/@id[. != ''])", "count(/a/@id[. != ''])", "1"],

@@ -1,7 +1,7 @@
 //! Comparisons. Both sides are strings or both are numbers, so none can fail.
 
 use super::emitter::{Emitter, Focus, choice};
-use crate::plan::{Comparison, NodeTest, Nodes, Num, Numbers, Reading, Str, Strings};
+use crate::plan::{Axis, Comparison, NodeTest, Nodes, Num, Numbers, Reading, Step, Str, Strings};
 
 impl Emitter<'_> {
     pub(super) fn compare_strings(
@@ -37,9 +37,16 @@ impl Emitter<'_> {
         if self.dialect.is_exist() || matches!(nodes, Nodes::PerDocument(_)) {
             return self.each_string(strings, focus, Self::nodes);
         }
+        let goes_down =
+            |step: &Step| matches!(step.axis, Axis::Child | Axis::Attribute | Axis::Descendant);
+        let is_below = match nodes {
+            Nodes::Path(_, steps) => steps.iter().all(goes_down),
+            other => *other == Nodes::Context,
+        };
+        let is_leaf = matches!(known, NodeTest::Attribute(_) | NodeTest::Text);
         let nodes = self.nodes(nodes, focus);
         // As they are, so that an index can serve the comparison.
-        if *reading == Reading::Source && matches!(known, NodeTest::Attribute(_) | NodeTest::Text) {
+        if *reading == Reading::Source && is_leaf && is_below {
             return nodes;
         }
         // After `OPTIMIZE`, BaseX looks an element up by its text nodes even if it has children.

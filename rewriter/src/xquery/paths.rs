@@ -139,10 +139,13 @@ impl Emitter<'_> {
 
     /// `items[condition]`
     pub(super) fn predicate(&mut self, items: &str, known: &NodeTest, condition: &str) -> String {
-        // Version 9 fails where it looks up document nodes in an index.
-        if self.dialect == Dialect::Basex9
-            && *known == NodeTest::Document
-            && condition.contains('=')
+        // From an index, BaseX walks a condition's path backwards, and finds no way down to an
+        // attribute. Version 9 also fails where it looks up document nodes.
+        let leaves_attribute = matches!(known, NodeTest::Attribute(_))
+            && ["::", "..", "local:guard"].iter().any(|step| condition.contains(step));
+        let is_document = self.dialect == Dialect::Basex9 && *known == NodeTest::Document;
+        if (leaves_attribute || is_document)
+            && (condition.contains('=') || condition.contains("local:guard"))
         {
             return format!("{items}[{}]", self.opaque("boolean", condition.to_owned()));
         }

@@ -16,6 +16,9 @@ const CASES: &[[&str; 4]] = &[
         "",
         "boolean(/*/*/node()/self::node()[self::* or self::comment()])",
     ],
+    // From an index, BaseX finds no way back to an attribute.
+    ["<a>t<b x='1'/></a>", "", "", "//@x[preceding::text() = 't']"],
+    ["<a><b x='1' y='2'/><c/><c/><c/></a>", "", "", "//b[@x/../@y = '2']"],
     // BaseX 9 finds an element by an instruction's target.
     ["<t/>", "", "", "descendant::processing-instruction('t')"],
     [
