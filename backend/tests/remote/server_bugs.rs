@@ -66,6 +66,23 @@ fn exist_parses_an_element_with_the_prefix_that_the_query_has_for_its_namespace(
 
 #[test]
 #[ignore = "needs the servers of tests/servers/run"]
+fn exist_puts_the_children_of_a_renamed_element_out_of_order() {
+    let query = "update insert <n/> following $d//b, update rename $d//r as 's', update rename $d//c as 'd'";
+    let (_, stored) = run(Kind::Exist, "<a><r><b/><c/></r></a>", query);
+    assert_eq!(stored, "<a><s><b/><d/><n/></s></a>");
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_loses_preceding_siblings_after_an_update() {
+    let count = "count($d//c/preceding-sibling::node())";
+    let after = |update| run(Kind::Exist, "<a><b/><c/></a>", &format!("{update}, {count}")).0;
+    assert_eq!(after("update insert <n/> preceding $d//b"), Ok("1".into()));
+    assert!(after("update delete $d//b").is_err());
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
 fn exist_refuses_these_updates() {
     let xml = "<a xmlns:p=\"urn:p\"><![CDATA[b]]><!--c--></a><!--d-->";
     for (query, words) in [

@@ -18,6 +18,14 @@ const TWINS: &str =
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
     (
+        "<a><b/><c/></a>",
+        "<x:insert-before select='//b'><n/></x:insert-before><x:remove select='//b'/><x:append select='//c/preceding-sibling::*'>t</x:append>",
+    ),
+    (
+        "<a><r><b/><c/></r></a>",
+        "<x:insert-after select='//b'><n/></x:insert-after><x:rename select='//r'>s</x:rename><x:rename select='//c'>d</x:rename>",
+    ),
+    (
         "<a><r><b/><n:c xmlns:n='urn:n'/><c k='1'/></r></a>",
         "<x:rename select='/*//*'>n</x:rename><x:remove select='//@*'/>",
     ),

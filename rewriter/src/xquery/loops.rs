@@ -117,7 +117,13 @@ impl Emitter<'_> {
             _ => &[],
         };
         let barren: Vec<_> = barren.iter().map(|test| self.is(test, node)).collect();
-        choice(&not(&junction(barren, false)), &node.then(native), "()")
+        let nodes = match native.strip_prefix("preceding-sibling::") {
+            Some(test) => {
+                self.call("earlier", &[&node.node, &node.then(&format!("../child::{test}"))])
+            }
+            None => node.then(native),
+        };
+        choice(&not(&junction(barren, false)), &nodes, "()")
     }
 }
 

@@ -67,7 +67,7 @@ impl Emitter<'_> {
 
     /// A step from the context node.
     pub fn step(&mut self, step: &Step, focus: &Focus) -> String {
-        self.scoped(|this| this.step_from(&Start::at(focus), step).text)
+        self.step_from(&Start::at(focus), step).text
     }
 
     pub(super) fn step_from(&mut self, start: &Start, step: &Step) -> Start {

@@ -88,3 +88,9 @@ declare function local:next($n) {
   let $last := if (exists($n/self::text())) then head(reverse(local:run($n))) else $n
   return $last/following-sibling::node()[1]
 };
+
+(: preceding-sibling:: starts at the child that was stored first, so after an update it can fail,
+   or miss what was inserted before that one. :)
+declare function local:earlier($n, $siblings) {
+  for $sibling in local:set($siblings) return if ($sibling << $n) then $sibling else ()
+};

@@ -141,8 +141,16 @@ declare function u:replace($node, $content) {
   else (u:insert('after', $node, $content), update delete $node)
 };
 
+(: `update rename` forgets that the children's ids have gaps, after which later updates put them out
+   of order. A removal marks that again. :)
+declare function u:rename($element, $name) {
+  update rename $element as $name,
+  update insert comment { 'mark' } into $element,
+  update delete head(reverse(local:set($element/comment())))
+};
+
 declare function u:keep-and-change($kind, $node, $content) {
-  if ($kind = 'name') then update rename $node as $content
+  if ($kind = 'name') then u:rename($node, $content)
   else if ($kind = 'attributes') then (
     for $attribute in local:set($node/@*) return update delete $attribute,
     update insert $content into $node
