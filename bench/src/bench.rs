@@ -14,9 +14,10 @@ use crate::oracle::Oracle;
 use crate::race::Pace;
 use crate::workload::Query;
 
-/// A dataset. The three of patients grow tenfold.
+/// A dataset. Those of patients grow tenfold.
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Data {
+    Tiny,
     Small,
     Medium,
     Large,
@@ -25,6 +26,7 @@ pub enum Data {
 }
 
 impl Data {
+    /// All but `Tiny`, which is for eXist-db.
     pub const ALL: [Self; 5] = [Self::Small, Self::Medium, Self::Large, Self::Xmark, Self::Ccda];
     pub const PATIENTS: [Self; 3] = [Self::Small, Self::Medium, Self::Large];
 }
@@ -34,7 +36,7 @@ pub struct Bench {
     pub cache: PathBuf,
     pub pace: Pace,
     pub oracle: Oracle,
-    datasets: [OnceCell<Dataset>; Data::ALL.len()],
+    datasets: [OnceCell<Dataset>; Data::ALL.len() + 1],
     databases: [OnceCell<Database>; Kind::ALL.len()],
 }
 
@@ -51,8 +53,10 @@ impl Bench {
     }
 
     pub fn records(&self, data: Data) -> usize {
-        let smallest = if self.options.quick { 40 } else { 10_000 };
-        smallest * 10usize.pow(data as u32)
+        match self.options.quick {
+            true => 40 << data as usize,
+            false => 1000 * 10usize.pow(data as u32),
+        }
     }
 
     /// Those of `wanted` that the options select.

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::report::{Figure, number};
+use crate::report::Figure;
 
 const LEFT: f64 = 430.0;
 const DECADE: f64 = 100.0;
@@ -33,7 +33,7 @@ pub fn svg(figures: &[Figure]) -> String {
         );
     }
     for (index, (figure, share)) in shown.into_iter().enumerate() {
-        let colour = if share <= 1.0 { "#0072b2" } else { "#d55e00" };
+        let colour = if figure.is_met() == Some(true) { "#0072b2" } else { "#d55e00" };
         let _ = write!(svg, "<g transform='translate(0 {})'>", TOP + index * LINE + 6);
         let _ = write!(
             svg,
@@ -50,7 +50,7 @@ pub fn svg(figures: &[Figure]) -> String {
             "</g><circle cx='{:.0}' r='6' fill='{colour}' stroke='white'/>\
              <text x='750' y='4'><tspan font-weight='bold'>{}</tspan> ({})</text></g>",
             x(share),
-            number(figure.value()),
+            figure.written(),
             figure.target
         );
     }

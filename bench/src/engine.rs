@@ -16,7 +16,8 @@ use crate::oracle::{Case, Oracle};
 use crate::race::{OverLimit, Sample, Side, timed};
 use crate::workload::{Role, fill};
 
-pub const TIME_LIMIT: Duration = Duration::from_secs(30);
+/// The proxy's default.
+pub const TIME_LIMIT: Duration = Duration::from_secs(10);
 
 /// The unrestricted rewriter has no policy to take the prefix from.
 static BINDINGS: LazyLock<Bindings> = LazyLock::new(|| Bindings {

@@ -17,13 +17,14 @@ mod rows;
 mod workload;
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::{Parser, ValueEnum};
 
 use crate::bench::{Bench, Data};
 use crate::race::timed;
+use crate::report::Figure;
 use crate::rows::Row;
 
 /// Measures what protection costs, and checks every answer. A missed target is no error.
@@ -35,8 +36,8 @@ struct Options {
     /// Only checks the answers, with a debug build and small data
     #[arg(long)]
     quick: bool,
-    /// The datasets; small, medium and large are 10,000, 100,000 and 1,000,000 patients
-    #[arg(long, value_delimiter = ',', default_value = "small,medium,large,xmark,ccda")]
+    /// The datasets; tiny to large are 1,000 to 1,000,000 patients
+    #[arg(long, value_delimiter = ',', default_value = "tiny,small,medium,large,xmark,ccda")]
     data: Vec<Data>,
     /// The databases; basex is 9.7
     #[arg(long, value_delimiter = ',', default_value = "basex11,exist",
@@ -64,7 +65,7 @@ fn main() -> Result<()> {
     // CI must not pass without the corpus.
     if !options.corpus.is_dir() && std::env::var_os("CI").is_none() {
         eprintln!("{} is absent: XMark and C-CDA are left out", options.corpus.display());
-        options.data.retain(|data| Data::PATIENTS.contains(data));
+        options.data.retain(|data| !matches!(data, Data::Xmark | Data::Ccda));
     }
     let bench = Bench::new(options)?;
 
@@ -82,15 +83,30 @@ fn main() -> Result<()> {
     let wrong = bench.oracle.wrong_answers(&bench.cache)?;
     failures.extend(wrong.iter().take(20).map(|answer| format!("wrong answer from {answer}")));
 
-    if !bench.options.quick {
-        let table = report::table(&figures);
-        println!("{table}");
-        fs::write(bench.cache.join("table.md"), table)?;
-        fs::write(bench.cache.join("cases.tsv"), report::cases(&figures))?;
-        fs::write(bench.cache.join("performance.svg"), chart::svg(&figures))?;
-        println!("table.md, cases.tsv and performance.svg are in {}", bench.cache.display());
+    if !bench.options.quick && wrong.is_empty() {
+        println!("{}", report::table(&figures));
+        save(&bench.cache, figures)?;
     }
-    ensure!(failures.is_empty(), "the figures are not valid:\n{}", failures.join("\n"));
+    ensure!(failures.is_empty(), "{}", failures.join("\n"));
     println!("{} answers checked, all right", report::grouped(bench.oracle.answer_count()));
+    Ok(())
+}
+
+/// Replaces the figures that were measured, and keeps the others of earlier runs.
+fn save(folder: &Path, measured: Vec<Figure>) -> Result<()> {
+    let file = folder.join("figures.json");
+    let earlier = fs::read(&file).ok().and_then(|json| serde_json::from_slice(&json).ok());
+    let mut figures: Vec<Figure> = earlier.unwrap_or_default();
+    for figure in measured {
+        match figures.iter_mut().find(|known| known.measure == figure.measure) {
+            Some(known) => *known = figure,
+            None => figures.push(figure),
+        }
+    }
+    fs::write(file, serde_json::to_vec(&figures)?)?;
+    fs::write(folder.join("table.md"), report::table(&figures))?;
+    fs::write(folder.join("cases.tsv"), report::cases(&figures))?;
+    fs::write(folder.join("performance.svg"), chart::svg(&figures))?;
+    println!("table.md, cases.tsv and performance.svg are in {}", folder.display());
     Ok(())
 }

@@ -55,7 +55,12 @@ impl Pace {
         let mut running: Vec<usize> = (0..sides.len()).collect();
         let (mut random, mut round) = (fastrand::Rng::with_seed(1), 0);
         for (time, fewest) in [(self.time / 3, 0), (self.time, self.fewest_rounds)] {
-            times.iter_mut().for_each(Vec::clear);
+            // A single round that took all the time is too dear to throw away.
+            let is_kept = round == 1 && times.iter().flatten().sum::<f64>() > time.as_secs_f64();
+            let fewest = if is_kept { fewest - 1 } else { fewest };
+            if !is_kept {
+                times.iter_mut().for_each(Vec::clear);
+            }
             let (began, first) = (Instant::now(), round);
             while round < first + fewest || began.elapsed() < time && round < first + MOST_ROUNDS {
                 random.shuffle(&mut running);

@@ -2,9 +2,12 @@
 
 use std::fmt::Write;
 
+use serde::{Deserialize, Serialize};
+
+use crate::engine::TIME_LIMIT;
 use crate::race::{geometric_mean, greatest, least, median};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Deserialize, Serialize)]
 pub enum Target {
     AtMost(f64),
     AtLeast(f64),
@@ -12,7 +15,7 @@ pub enum Target {
 }
 
 /// How the cases make one figure.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Deserialize, Serialize)]
 pub enum Summary {
     GeometricMean,
     Median,
@@ -21,25 +24,35 @@ pub enum Summary {
 }
 
 /// One line of the table: a ratio for each case.
+#[derive(Deserialize, Serialize)]
 pub struct Figure {
     pub measure: String,
     pub target: Target,
     summary: Summary,
-    format: fn(f64) -> String,
+    is_time: bool,
+    /// The cases that ran into the time limit. Each counts with that time.
+    over_limit: usize,
     cases: Vec<(String, f64, f64)>,
 }
 
 impl Figure {
     pub fn times(measure: impl Into<String>, summary: Summary, target: Target) -> Self {
-        Self { measure: measure.into(), target, summary, format: seconds, cases: Vec::new() }
+        Self {
+            measure: measure.into(),
+            target,
+            summary,
+            is_time: true,
+            over_limit: 0,
+            cases: Vec::new(),
+        }
     }
 
     pub fn amounts(measure: impl Into<String>, summary: Summary, target: Target) -> Self {
-        Self { format: |amount| grouped(amount as usize), ..Self::times(measure, summary, target) }
+        Self { is_time: false, ..Self::times(measure, summary, target) }
     }
 
     pub fn add(&mut self, label: String, measured: f64, base: f64) {
-        let format = self.format;
+        let format = |value| self.format(value);
         eprintln!(
             "  {:>9} {:>11} / {:<11} {label}",
             number(measured / base),
@@ -50,15 +63,28 @@ impl Figure {
     }
 
     pub fn add_quietly(&mut self, label: String, measured: f64, base: f64) {
-        self.cases.push((label, measured, base));
+        let is_over = self.is_time && measured.max(base) == f64::INFINITY;
+        self.over_limit += usize::from(is_over);
+        let limit = if is_over { TIME_LIMIT.as_secs_f64() } else { f64::MAX };
+        self.cases.push((label, measured.min(limit), base.min(limit)));
     }
 
     pub fn ratios(&self) -> Vec<f64> {
-        let ratio = |(_, measured, base): &(String, f64, f64)| match measured.is_finite() {
-            true => measured / base,
-            false => f64::INFINITY,
-        };
-        self.cases.iter().map(ratio).collect()
+        self.cases.iter().map(|(_, measured, base)| measured / base).collect()
+    }
+
+    /// `None` without a target.
+    pub fn is_met(&self) -> Option<bool> {
+        self.share(self.value()).map(|share| share <= 1.0 && self.over_limit == 0)
+    }
+
+    /// A lower bound is marked.
+    pub fn written(&self) -> String {
+        format!("{}{}", if self.over_limit > 0 { "≥ " } else { "" }, number(self.value()))
+    }
+
+    fn format(&self, value: f64) -> String {
+        if self.is_time { seconds(value) } else { grouped(value as usize) }
     }
 
     pub fn value(&self) -> f64 {
@@ -100,14 +126,17 @@ pub fn table(figures: &[Figure]) -> String {
         String::from("| Ratio | Measured | Target | Met | Over the cases | Their range |\n");
     text += "| --- | ---: | ---: | --- | --- | --- |\n";
     for figure in figures {
-        let (value, ratios) = (figure.value(), figure.ratios());
-        let met =
-            figure.share(value).map_or("", |share| if share <= 1.0 { "yes" } else { "**no**" });
+        let ratios = figure.ratios();
+        let met = figure.is_met().map_or("", |is_met| if is_met { "yes" } else { "**no**" });
+        let stopped = match figure.over_limit {
+            0 => String::new(),
+            count => format!(", {count} stopped"),
+        };
         let _ = writeln!(
             text,
-            "| {} | {} | {} | {met} | {} of {} | {} to {} |",
+            "| {} | {} | {} | {met} | {} of {}{stopped} | {} to {} |",
             figure.measure,
-            number(value),
+            figure.written(),
             figure.target,
             figure.summarizer().0,
             ratios.len(),
@@ -122,7 +151,7 @@ pub fn cases(figures: &[Figure]) -> String {
     let mut text = String::from("measure\tcase\tmeasured\tagainst\tratio\n");
     for figure in figures {
         for ((label, measured, base), ratio) in figure.cases.iter().zip(figure.ratios()) {
-            let [measured, base] = [*measured, *base].map(figure.format);
+            let [measured, base] = [*measured, *base].map(|value| figure.format(value));
             let _ = writeln!(
                 text,
                 "{}\t{label}\t{measured}\t{base}\t{}",

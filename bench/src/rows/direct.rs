@@ -24,7 +24,7 @@ pub fn measure(bench: &Bench) -> Result<Vec<Figure>> {
         let mut to_direct = figure("best direct protection", Target::AtMost(1.25));
         let mut to_plain = figure("unprotected", Target::None);
         let sizes = match database.is_exist() {
-            true => &[Data::Small, Data::Xmark, Data::Ccda][..],
+            true => &[Data::Tiny, Data::Xmark, Data::Ccda][..],
             false => &[Data::Small, Data::Medium, Data::Xmark, Data::Ccda],
         };
         for data in bench.data(sizes)? {
@@ -45,11 +45,11 @@ pub fn warm_databases(bench: &Bench) -> Result<Vec<&Database>> {
     for database in databases.iter().filter(|database| !database.is_warm.replace(true)) {
         database.load(data)?;
         let mut sides = Vec::new();
-        for case in data.workload.look_ups().flat_map(|query| protected(data, query)) {
+        for case in data.workload.look_ups().take(1).flat_map(|query| protected(data, query)) {
             sides.push(bench.oracle.rewritten(&database.remote, &rewriter, case));
             sides.extend(direct_sides(bench, database, case));
         }
-        bench.pace.times(25).race(sides)?;
+        bench.pace.times(20).race(sides)?;
     }
     Ok(databases)
 }

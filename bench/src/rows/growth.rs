@@ -82,7 +82,11 @@ pub fn axes(bench: &Bench) -> Result<Vec<Figure>> {
         compare_axes(bench, [(data[0], &stores[0]), (data[1], &stores[1])], &mut figures[0])?;
     }
     for database in warm_databases(bench)? {
-        let [small, large, ..] = datasets[..] else { break };
+        let sizes = match database.is_exist() {
+            true => [Data::Tiny, Data::Small],
+            false => [Data::Small, Data::Medium],
+        };
+        let [small, large] = bench.data(&sizes)?[..] else { continue };
         database.load(small)?;
         database.load(large)?;
         let mut figure = figure(database.name());

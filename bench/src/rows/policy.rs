@@ -62,10 +62,18 @@ pub fn unguarded(bench: &Bench) -> Result<Vec<Figure>> {
 
 pub fn many_rules(bench: &Bench) -> Result<Vec<Figure>> {
     let data = bench.dataset(Data::Small)?;
-    let mut figures = vec![compare_policies(bench, data, "Embedded", &embedded(data)?)?];
+    let mut figures =
+        vec![compare_policies(bench, data, &data.workload.queries, "Embedded", &embedded(data)?)?];
     for database in warm_databases(bench)? {
         database.load(data)?;
-        figures.push(compare_policies(bench, data, database.name(), &database.remote)?);
+        // The look-up by attribute, beside which a longer text to compile shows most.
+        figures.push(compare_policies(
+            bench,
+            data,
+            &data.workload.queries[..1],
+            database.name(),
+            &database.remote,
+        )?);
     }
     figures.push(query_size(bench)?);
     Ok(figures)
@@ -92,6 +100,7 @@ fn other_rule(number: usize) -> String {
 fn compare_policies(
     bench: &Bench,
     data: &Dataset,
+    queries: &[Query],
     name: &str,
     engine: &dyn Engine,
 ) -> Result<Figure> {
@@ -101,7 +110,7 @@ fn compare_policies(
     let many = rewriter(&text)?;
     let measure = format!("{name}, 1,000 rules / {count} rules");
     let mut figure = Figure::times(measure, Summary::GeometricMean, Target::AtMost(1.2));
-    for query in bench.queries(&data.workload.queries) {
+    for query in bench.queries(queries) {
         let cases = protected(data, query);
         let pair = |case: &_| {
             [&many, &few].map(|rewriter| bench.oracle.rewritten(engine, rewriter, *case))

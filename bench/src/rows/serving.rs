@@ -7,7 +7,6 @@ use super::{protected, unprotected};
 use crate::bench::{Bench, Data};
 use crate::data::Dataset;
 use crate::database::Database;
-use crate::oracle::Case;
 use crate::patients;
 use crate::proxy::{Login, Proxy, query_target};
 use crate::report::{Figure, Summary, Target};
