@@ -6,6 +6,7 @@
 mod defects;
 mod indexes;
 mod reach;
+mod sizes;
 
 use std::time::Duration;
 

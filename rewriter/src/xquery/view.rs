@@ -117,10 +117,11 @@ impl Emitter<'_> {
                 let shown = this.shown(&Focus::on("."));
                 return format!("$n/following-sibling::node()[{shown}][1]/self::text()");
             }
+            // The last thing that it does is to call itself, so hidden siblings need no stack.
             let (next, shown) = (this.next_sibling("$n"), this.shown(&Focus::on("$next")));
             format!(
-                "for $next in {next}\n  \
-                 return if ({shown}) then $next/self::text() else local:next-piece($next, $state)"
+                "let $next := {next}\n  return if (empty($next)) then () \
+                 else if ({shown}) then $next/self::text() else local:next-piece($next, $state)"
             )
         })
     }
