@@ -31,7 +31,7 @@ impl Emitter<'_> {
     pub(super) fn comparand(&mut self, strings: &Strings, focus: &Focus) -> String {
         let Strings::Each(nodes, reading) = strings else {
             let string = self.strings(strings, focus);
-            return self.unindexed(strings, string, focus);
+            return self.unindexed(strings, string);
         };
         let known = self.known(nodes, focus);
         if self.dialect.is_exist() || matches!(nodes, Nodes::PerDocument(_)) {
@@ -58,10 +58,9 @@ impl Emitter<'_> {
     }
 
     /// `string(.)` too is looked up as the element itself would be.
-    fn unindexed(&mut self, strings: &Strings, text: String, focus: &Focus) -> String {
+    fn unindexed(&mut self, strings: &Strings, text: String) -> String {
         match strings {
             Strings::One(Str::Literal(_) | Str::Parameter(_)) | Strings::Variable(_) => text,
-            _ if focus.is_top() => text,
             _ => self.opaque("string", text),
         }
     }
@@ -84,6 +83,7 @@ impl Emitter<'_> {
         let is_integer = |side: &Numbers| matches!(side, Numbers::One(one) if one.is_integer());
         let exact = is_integer(left) && is_integer(right);
         let is_finite = matches!(right, Numbers::One(Num::Literal(it)) if it.get().is_finite());
+        let is_filter = is_finite && matches!(left, Numbers::Each(_));
         let [left, right] = [left, right].map(|side| match side {
             Numbers::One(one) if exact => self.integer(one, focus).unwrap_or_default(),
             Numbers::One(one) => self.number(one, focus),
@@ -103,6 +103,6 @@ impl Emitter<'_> {
             }
         });
         let holds = format!("({left} {symbol} {right})");
-        if exact || is_finite { holds } else { self.opaque("boolean", holds) }
+        if exact || is_filter { holds } else { self.opaque("boolean", holds) }
     }
 }

@@ -199,13 +199,18 @@ impl Emitter<'_> {
                 |this, nodes, focus| format!("count({})", this.nodes(nodes, focus)),
             ),
             Num::Length(text) => format!("string-length({})", self.string(text, focus)),
-            Num::FromBool(value) => choice(&self.boolean(value, focus), "1", "0"),
+            Num::FromBool(value) => format!("xs:integer({})", self.opaque_boolean(value, focus)),
             Num::Arithmetic(operator, left, right) => {
                 let (left, right) = (self.integer(left, focus)?, self.integer(right, focus)?);
                 format!("({left} {} {right})", operator.symbol())
             }
             _ => return None,
         })
+    }
+
+    fn opaque_boolean(&mut self, value: &Bool, focus: &Focus) -> String {
+        let value = self.boolean(value, focus);
+        self.opaque("boolean", value)
     }
 
     pub fn boolean(&mut self, value: &Bool, focus: &Focus) -> String {
@@ -229,7 +234,11 @@ impl Emitter<'_> {
                 junction(parts, matches!(value, Bool::And(_)))
             }
             Bool::Same(left, right) => {
-                format!("({} eq {})", self.boolean(left, focus), self.boolean(right, focus))
+                format!(
+                    "({} eq {})",
+                    self.opaque_boolean(left, focus),
+                    self.opaque_boolean(right, focus)
+                )
             }
             Bool::CompareStrings { equal, left, right } => {
                 self.compare_strings(*equal, left, right, focus)

@@ -19,6 +19,10 @@ const CASES: &[[&str; 4]] = &[
     // From an index, BaseX finds no way back to an attribute.
     ["<a>t<b x='1'/></a>", "", "", "//@x[preceding::text() = 't']"],
     ["<a><b x='1' y='2'/><c/><c/><c/></a>", "", "", "//b[@x/../@y = '2']"],
+    // BaseX inverts a comparison with NaN, and compares an `if` by one of its branches.
+    ["<b/>", "", "", "not(1 + . < 1)"],
+    ["<b/>", "", "", "//node()[//* >= false()]"],
+    ["<b/>", "", "", "(. != 'x') < //comment()"],
     // BaseX 9 finds an element by an instruction's target.
     ["<t/>", "", "", "descendant::processing-instruction('t')"],
     [
