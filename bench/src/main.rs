@@ -39,15 +39,16 @@ struct Options {
     /// The datasets; tiny to large are 1,000 to 1,000,000 patients
     #[arg(long, value_delimiter = ',', default_value = "tiny,small,medium,large,xmark,ccda")]
     data: Vec<Data>,
-    /// The databases; basex is 9.7
+    /// The databases; basex is 9.7. With --quick the default is basex11
     #[arg(long, value_delimiter = ',', default_value = "basex11,exist",
+          default_value_if("quick", "true", "basex11"),
           value_parser = ["basex", "basex11", "basex-rest", "exist", "none"])]
     servers: Vec<String>,
     /// Only the queries whose name contains this
     #[arg(long, default_value = "", hide_default_value = true)]
     query: String,
     /// The time for the rounds of one comparison; those on a database get more
-    #[arg(long, default_value_t = 600)]
+    #[arg(long, default_value_t = 400)]
     milliseconds: u64,
     /// The folder that holds documents/xmark and documents/ccda
     #[arg(long, default_value = "../shared/corpus")]
