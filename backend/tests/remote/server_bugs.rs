@@ -36,6 +36,13 @@ fn basex_trims_an_instruction_that_it_writes() {
 
 #[test]
 #[ignore = "needs the servers of tests/servers/run"]
+fn basex_9_cannot_replace_an_element_with_two_in_different_default_namespaces() {
+    let query = "replace node $d//b with (<c/>, <d xmlns='urn:d'/>)";
+    assert!(run(Kind::Basex, "<a><b/></a>", query).0.unwrap_err().contains("XUDY0024"));
+}
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
 fn basex_9_finds_duplicates_among_xml_attributes() {
     for (xml, query) in [
         ("<a lang='1' xml:lang='2'/>", "insert node <b/> into $d/a"),

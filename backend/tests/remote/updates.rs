@@ -17,6 +17,7 @@ const TWINS: &str =
 
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
+    ("<a><b/></a>", "<x:replace select='//b'><c/><d xmlns='urn:d'/></x:replace>"),
     (
         "<a><b/><c/></a>",
         "<x:insert-before select='//b'><n/></x:insert-before><x:remove select='//b'/><x:append select='//c/preceding-sibling::*'>t</x:append>",

@@ -66,7 +66,8 @@ declare %updating function u:replace($node, $content) {
   if (empty($content)) then delete node $node
   else if ($node instance of attribute() or ($node instance of text() and $content instance of text()))
   then replace value of node $node with $content
-  else replace node $node with $content
+  (: `replace` takes two new elements with one prefix in two namespaces for a conflict. :)
+  else (replace node $node with head($content), insert nodes tail($content) after $node)
 };
 
 declare %updating function u:apply($changes) {
