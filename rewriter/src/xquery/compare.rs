@@ -86,6 +86,11 @@ impl Emitter<'_> {
         let is_filter = is_finite && matches!(left, Numbers::Each(_));
         let [left, right] = [left, right].map(|side| match side {
             Numbers::One(one) if exact => self.integer(one, focus).unwrap_or_default(),
+            // BaseX takes `>= -INF` for true, which it is not of NaN.
+            Numbers::One(one) if !is_finite => {
+                let number = self.number(one, focus);
+                self.opaque("number", number)
+            }
             Numbers::One(one) => self.number(one, focus),
             Numbers::Each(strings) => {
                 let strings = self.each_string(strings, focus, Self::nodes);

@@ -21,6 +21,7 @@ const CASES: &[[&str; 4]] = &[
     ["<a><b x='1' y='2'/><c/><c/><c/></a>", "", "", "//b[@x/../@y = '2']"],
     // BaseX inverts a comparison with NaN, and compares an `if` by one of its branches.
     ["<b/>", "", "", "not(1 + . < 1)"],
+    ["<b/>", "", "", "round(0 div 0) >= -1 div 0 or /b <= 1 div 0"],
     ["<b/>", "", "", "//node()[//* >= false()]"],
     ["<b/>", "", "", "(. != 'x') < //comment()"],
     // BaseX 9 finds an element by an instruction's target.
