@@ -23,7 +23,9 @@ impl Emitter<'_> {
                 first.guard = Guard::all_of([root.clone(), first.guard.clone()]);
                 "$stored".to_owned()
             }
-            (Nodes::Filter(..) | Nodes::Union(_), _) => {
+            (Nodes::Filter(..) | Nodes::Union(_), _)
+                if !matches!(self.known(base, focus), NodeTest::Namespace(_)) =>
+            {
                 let nodes = self.nodes(base, focus);
                 self.opaque("nodes", nodes)
             }

@@ -41,6 +41,8 @@ const CASES: &[[&str; 4]] = &[
     // BaseX 9 takes `id` and `xml:id` for one attribute.
     ["<a id='1' xml:id='i'/>", "", "", "<x:rename select='/a'>b</x:rename>"],
     ["<a lang='1' xml:lang=''/>", "", "", "<x:update select='/a'>1</x:update>"],
+    // A step from a filtered set of namespace nodes, which are no nodes in XQuery.
+    ["<r/>", "", "", "count((/r/namespace::*)[1]/..)"],
     // No parser reads an element in the `xml` namespace.
     ["<r><b x='1'/></r>", "", "", "<x:rename select='//b | //@x'>xml:lang</x:rename>"],
     // The request has no default namespace to take away, but the target has.
