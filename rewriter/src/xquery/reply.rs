@@ -131,7 +131,10 @@ impl Emitter<'_> {
     fn sieve(&self, reading: &Reading, known: &NodeTest) -> Sieve {
         let has_trees = may_be(known, &ELEMENT) || may_be(known, &NodeTest::Document);
         match reading {
-            Reading::View | Reading::SourceIfLeaf if has_trees => Sieve::new(self.setting.view()),
+            Reading::View | Reading::SourceIfLeaf if has_trees => {
+                let sieve = Sieve::new(self.setting.view());
+                if self.dialect.is_exist() { sieve.marking_namespaces() } else { sieve }
+            }
             _ => Sieve::default(),
         }
     }

@@ -3,11 +3,16 @@
 //! What names and nesting decide is decided here. For any other condition the backend sends
 //! marks: one digit for each node that the condition can apply to, in document order.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+
+use xveil_xml::XML_NAMESPACE;
 
 use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of};
 use crate::Kind;
 use crate::plan::{ByKind, Guard, NameTest, NodeTest, View};
+
+/// No rule can name it.
+const UNNAMED_NAMESPACE: &str = "\0";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Visibility {
@@ -61,6 +66,10 @@ pub struct Sieve {
     marks_by_name: HashMap<String, Vec<usize>>,
     pub(super) reads_ancestors: bool,
     walks: usize,
+    /// The kinds and namespaces that the rules name.
+    namespaces: BTreeSet<(NodeTest, String)>,
+    /// The marks that tell whether a node is in one of those.
+    namespace_marks: Vec<(usize, String)>,
 }
 
 impl Sieve {
@@ -76,6 +85,31 @@ impl Sieve {
             sieve.rules.push((kind, shown, readable));
         }
         sieve
+    }
+
+    /// For a backend that can write a name with a prefix that stands for another namespace there.
+    /// Judged by that text, a hidden node would miss its rule.
+    pub(super) fn marking_namespaces(mut self) -> Self {
+        for (test, namespace) in std::mem::take(&mut self.namespaces) {
+            let (names, upward) = (NameTest::InNamespace(namespace.clone()), test == ELEMENT);
+            let named = if upward { NodeTest::Element(names) } else { NodeTest::Attribute(names) };
+            self.reads_ancestors |= upward;
+            self.namespace_marks.push((self.marks.len(), namespace));
+            self.marks.push(Mark { test, condition: Guard::Is(named), upward });
+        }
+        self
+    }
+
+    fn note_namespace(&mut self, test: &NodeTest) {
+        let (NodeTest::Element(names) | NodeTest::Attribute(names)) = test else { return };
+        let namespace = match names {
+            NameTest::Any => return,
+            NameTest::InNamespace(namespace) => namespace,
+            NameTest::Exactly(name) => &name.namespace,
+        };
+        if !namespace.is_empty() && namespace != XML_NAMESPACE {
+            self.namespaces.insert((kind_of(test), namespace.clone()));
+        }
     }
 
     /// Whether indentation follows what it indents.
@@ -102,6 +136,16 @@ impl Sieve {
         if self.marks.is_empty() {
             return Ok(());
         }
+        for (at, namespace) in &self.namespace_marks {
+            if !node.passes(&self.marks[*at].test) {
+                continue;
+            }
+            if next(*at)? {
+                namespace.clone_into(&mut node.namespace);
+            } else if node.namespace == *namespace {
+                UNNAMED_NAMESPACE.clone_into(&mut node.namespace);
+            }
+        }
         let named = self.marks_by_name.get(&node.local).filter(|_| !node.local.is_empty());
         for &at in named.into_iter().chain(self.marks_by_name.get("")).flatten() {
             if node.passes(&self.marks[at].test) && next(at)? {
@@ -125,7 +169,10 @@ impl Sieve {
         self.reads_ancestors |= upward;
         match guard {
             Guard::Always(value) => Rule::Always(*value),
-            Guard::Is(test) => implies(known, test).map_or(Rule::Is(test.clone()), Rule::Always),
+            Guard::Is(test) => {
+                self.note_namespace(test);
+                implies(known, test).map_or(Rule::Is(test.clone()), Rule::Always)
+            }
             Guard::Not(inner) => Rule::Not(self.compile(inner, known, upward).into()),
             Guard::All(parts) | Guard::Any(parts) => {
                 let all = matches!(guard, Guard::All(_));
@@ -149,6 +196,7 @@ impl Sieve {
             Guard::ByName(switch) => {
                 let mut cases: HashMap<_, Vec<_>> = HashMap::new();
                 for (test, case) in &switch.cases {
+                    self.note_namespace(test);
                     let local = test.exact_name().map(|name| name.local.clone());
                     let case = (test.clone(), self.compile(case, test, upward));
                     cases.entry(local.unwrap_or_default()).or_default().push(case);

@@ -102,3 +102,19 @@ fn only_some_uses_of_the_namespace_axis_are_refused() {
     assert_eq!(refusal("//namespace::* | //a").unwrap(), "a union with namespace nodes");
     assert_eq!(refusal("//namespace::*/following::a").unwrap(), "this axis from a namespace node");
 }
+
+#[test]
+fn on_exist_db_a_rule_meets_the_stored_namespace_and_not_the_written_one() {
+    use xveil_rewriter::xquery::{Seen, Visibility};
+
+    let rewriter = crate::rewriter(&["accept read subtree /", "deny read node //h:secret"]);
+    let plan = crate::plan(&rewriter, "/");
+    let sieve = xveil_rewriter::xquery::fetch(&plan, Dialect::Exist).unwrap().sieve;
+    let judge = |written, is_stored_in_h| {
+        let mut node = Seen::new(xveil_rewriter::Kind::Element, written, "secret");
+        sieve.mark(&mut node, |_| Ok::<_, ()>(is_stored_in_h)).unwrap();
+        sieve.judge(&mut [node])
+    };
+    assert_eq!(judge("urn:other", true), Visibility::Hidden);
+    assert_eq!(judge("urn:h", false), Visibility::Readable);
+}
