@@ -174,6 +174,8 @@ impl Emitter<'_> {
         let entries = self.with(&tokens, |this, tokens| {
             this.each(&attributes, &ATTRIBUTE, |this, attribute| {
                 let (node, value) = (&attribute.node, this.value(attribute, reading));
+                // BaseX 9 expects one attribute from its index for a list of tokens.
+                let value = this.opaque("string", value);
                 let key = format!("concat(generate-id(root({node})), ' ', {value})");
                 choice(&format!("{value} = {tokens}"), &format!("map:entry({key}, {node})"), "()")
             })

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use roxmltree::Node;
-use xveil_xml::{Name, QName, XML_NAMESPACE, is_ncname};
+use xveil_xml::{Name, QName, XML_NAMESPACE, attribute_name, is_ncname};
 
 use super::XUPDATE;
 use crate::scalar::is_space;
@@ -45,7 +45,7 @@ pub(super) fn resolve(
     Ok(QName { prefix: prefix.to_owned(), name: Name::new(namespace, local) })
 }
 
-/// What a literal element declares, and what its `xsi:type` needs.
+/// What a literal element declares, and what its attributes and its `xsi:type` need.
 pub(super) fn declared_on(element: Node) -> Prefixes {
     let type_prefix = element
         .attribute((SCHEMA_INSTANCE, "type"))
@@ -54,7 +54,9 @@ pub(super) fn declared_on(element: Node) -> Prefixes {
     let inherited = |prefix| element.parent().and_then(|it| it.lookup_namespace_uri(prefix));
     let kept = element.namespaces().filter(|binding| {
         let (prefix, namespace) = (binding.name(), binding.uri());
-        let needed = prefix.is_some() && prefix == type_prefix;
+        let names_attribute = |it| Some(&*attribute_name(element, &it).prefix) == prefix;
+        let needed = prefix.is_some()
+            && (prefix == type_prefix || element.attributes().any(names_attribute));
         let declared = inherited(prefix) != Some(namespace);
         (needed || declared) && namespace != XUPDATE && namespace != XML_NAMESPACE
     });

@@ -164,6 +164,8 @@ const DEFECTS: &[Defect] = &[
         has(xpath, "string concat contains starts-with translate normalize")
             && (has_minus(xpath) || has_minus(xml) && reads_numbers(xpath))
     }),
+    // After a comma, `*` is taken for a product.
+    defect("<r/>", "concat(1, *)", |_, xpath| xpath.contains(", *")),
     // A substring from minus infinity is empty.
     defect("<r/>", "substring('a', -1 div 0)", |_, xpath| {
         has(xpath, "substring(") && has(xpath, "div")

@@ -59,6 +59,16 @@ const CASES: &[[&str; 4]] = &[
         "",
         "<x:append select='(//n:c)[1]' xmlns:n='u'><b xmlns='u'>t</b></x:append><x:remove select='//n:d' xmlns:n='u'/>",
     ],
+    // The binding of a literal attribute stays when another of that name replaces it.
+    [
+        "<r/>",
+        "",
+        "",
+        "<x:append select='/r' xmlns:q='v'><b q:y='1'><x:attribute name='p:y' namespace='v'/></b></x:append>",
+    ],
+    // BaseX 9 misjudges how many nodes its index gives, and how many arrays there are.
+    ["<r><a xml:id='i2'/><c xml:id='i2'/></r>", "", "", "id('i3 i2 i1 a')"],
+    ["<a/>", "", "", "<x:rename select='/a/namespace::*'>a</x:rename>"],
     // A guard that is too long to be written in place.
     [
         "<c/>",

@@ -11,9 +11,10 @@ impl Request<'_> {
         let selected = self.emitter.nodes(&operation.selected, &Focus::top());
         let permitted = Guard::all_of([operation.permitted.clone(), self.reach(&operation.action)]);
         let known = self.emitter.known(&operation.selected, &Focus::top());
-        let permitted = match known {
-            NodeTest::Namespace(_) => FALSE.to_owned(),
-            known => self.emitter.guard(&permitted, &Focus::knowing("$target", known)),
+        let (selected, permitted) = match known {
+            // They are only counted, and BaseX 9 would count the members of their arrays.
+            NodeTest::Namespace(_) => (format!("(1 to count({selected}))"), FALSE.to_owned()),
+            known => (selected, self.emitter.guard(&permitted, &Focus::knowing("$target", known))),
         };
         let (shared, effect) = self.action(&operation.action);
         format!(
