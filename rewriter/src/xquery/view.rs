@@ -49,7 +49,9 @@ impl Emitter<'_> {
         let view = self.setting.view();
         match focus.known {
             NodeTest::Any => self.apply("permitted", &focus.node, |this| {
-                this.by_rules(&view.shown, &Focus::on("$n"))
+                // BaseX 9 would turn one kind's test into its nodes, and still expect one item.
+                let shown = this.by_rules(&view.shown, &Focus::on("$n"));
+                this.opaque("boolean", shown)
             }),
             _ => self.by_rules(&view.shown, focus),
         }

@@ -69,6 +69,13 @@ const CASES: &[[&str; 4]] = &[
     // BaseX 9 misjudges how many nodes its index gives, and how many arrays there are.
     ["<r><a xml:id='i2'/><c xml:id='i2'/></r>", "", "", "id('i3 i2 i1 a')"],
     ["<a/>", "", "", "<x:rename select='/a/namespace::*'>a</x:rename>"],
+    // BaseX 9 expects one item from a condition that it has turned into nodes.
+    [
+        "<r>\n<c><c/><b/></c></r>",
+        "//*[not(*)] | following::processing-instruction('a')",
+        "",
+        "count(//node())",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",
