@@ -51,7 +51,7 @@ impl Emitter<'_> {
             NodeTest::Any => self.apply("permitted", &focus.node, |this| {
                 // BaseX 9 would turn one kind's test into its nodes, and still expect one item.
                 let shown = this.by_rules(&view.shown, &Focus::on("$n"));
-                this.opaque("boolean", shown)
+                if shown == TRUE || shown == FALSE { shown } else { this.opaque("boolean", shown) }
             }),
             _ => self.by_rules(&view.shown, focus),
         }
