@@ -5,6 +5,7 @@
 
 mod defects;
 mod indexes;
+mod name_cache;
 mod reach;
 mod sizes;
 
@@ -19,11 +20,18 @@ use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Page, Rewriter};
 
 /// For a user who may read all but what `hidden` selects.
 fn plan(hidden: &str, path: &str, xpath: &str) -> Plan {
-    let policy = format!(
-        "subjects = {{ u = [] }}\nnamespaces = {{ p = 'urn:p' }}\nrule = [\n\
-         {{ effect = 'accept', privilege = 'read', subject = 'u', path = '/', scope = 'subtree' }},\n\
-         {{ effect = 'deny', privilege = 'read', subject = 'u', path = {hidden:?} }}]"
-    );
+    plan_with(&[("accept", "subtree", "/"), ("deny", "node", hidden)], path, xpath)
+}
+
+/// Each rule is an effect, a scope and a path.
+fn plan_with(rules: &[(&str, &str, &str)], path: &str, xpath: &str) -> Plan {
+    let mut policy = "subjects = { u = [] }\nnamespaces = { p = 'urn:p' }\n".to_owned();
+    for (effect, scope, path) in rules {
+        policy += &format!(
+            "[[rule]]\nprivilege = 'read'\nsubject = 'u'\n\
+             effect = '{effect}'\nscope = '{scope}'\npath = {path:?}\n"
+        );
+    }
     let policy = Policy::parse("policy.toml", &policy).unwrap();
     let rewriter = Rewriter::new(policy.into(), Limits::default()).unwrap();
     let query = rewriter.parse(xpath, &Bindings::default()).unwrap();

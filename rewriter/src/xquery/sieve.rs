@@ -90,6 +90,13 @@ impl Sieve {
     /// For a backend that can write a name with a prefix that stands for another namespace there.
     /// Judged by that text, a hidden node would miss its rule.
     pub(super) fn marking_namespaces(mut self) -> Self {
+        // An attribute can lose its prefix too. A rule that only hides by name is safe from that.
+        let grants = |rule: &Rule| rule.turns_by_plain_attribute(true);
+        if self.rules.iter().any(|(_, shown, readable)| grants(shown) || grants(readable))
+            || self.marks.iter().any(|mark| is_plain_attribute(&mark.test))
+        {
+            self.namespaces.insert((ATTRIBUTE, String::new()));
+        }
         for (test, namespace) in std::mem::take(&mut self.namespaces) {
             let (names, upward) = (NameTest::InNamespace(namespace.clone()), test == ELEMENT);
             let named = if upward { NodeTest::Element(names) } else { NodeTest::Attribute(names) };
@@ -255,7 +262,30 @@ impl Sieve {
     }
 }
 
+fn is_plain_attribute(test: &NodeTest) -> bool {
+    matches!(test, NodeTest::Attribute(NameTest::Exactly(name)) if name.namespace.is_empty())
+}
+
 impl Rule {
+    /// Whether taking an attribute for one in no namespace can turn the result to `value`.
+    fn turns_by_plain_attribute(&self, value: bool) -> bool {
+        match self {
+            Self::Always(_) | Self::Marked(_) | Self::Parent(_) => false,
+            Self::Is(test) => value && is_plain_attribute(test),
+            Self::Not(inner) => inner.turns_by_plain_attribute(!value),
+            Self::Within(_, inner) => inner.turns_by_plain_attribute(value),
+            Self::All(parts) | Self::Any(parts) => {
+                parts.iter().any(|part| part.turns_by_plain_attribute(value))
+            }
+            Self::ByName(cases, otherwise) => {
+                let turns = |(test, case): &(NodeTest, Self)| {
+                    is_plain_attribute(test) && !matches!(case, Self::Always(own) if *own != value)
+                };
+                cases.values().flatten().any(turns) || otherwise.turns_by_plain_attribute(value)
+            }
+        }
+    }
+
     fn holds(&self, lineage: &mut [Seen]) -> bool {
         let Some((node, ancestors)) = lineage.split_last_mut() else { return false };
         match self {

@@ -1,8 +1,11 @@
+import java.lang.reflect.Field;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
 import java.util.Optional;
 import org.eclipse.jetty.server.Server;
 import org.eclipse.jetty.servlet.ServletContextHandler;
+import org.exist.dom.persistent.QNamePool;
+import org.exist.dom.persistent.SymbolTable;
 import org.exist.http.servlets.EXistServlet;
 import org.exist.storage.BrokerPool;
 import org.exist.util.Configuration;
@@ -12,6 +15,9 @@ public final class ExistRest {
   public static void main(String[] arguments) throws Exception {
     BrokerPool.configure(1, 20, new Configuration("conf.xml", Optional.of(Path.of(arguments[1]))));
     Runtime.getRuntime().addShutdownHook(new Thread(() -> BrokerPool.stopAll(false)));
+    if (!Boolean.getBoolean("stock.names")) {
+      enlargeNameCache(BrokerPool.getInstance().getSymbols());
+    }
 
     ServletContextHandler context = new ServletContextHandler(ServletContextHandler.SESSIONS);
     context.setContextPath("/exist");
@@ -21,5 +27,15 @@ public final class ExistRest {
     server.setHandler(context);
     server.start();
     server.join();
+  }
+
+  /**
+   * When two prefixes of one name collide in this cache, eXist-db stores and writes the wrong one.
+   * Random documents fill its 521 places, and would so change each other. See docs/testing.md.
+   */
+  private static void enlargeNameCache(SymbolTable symbols) throws ReflectiveOperationException {
+    Field cache = SymbolTable.class.getDeclaredField("namePool");
+    cache.setAccessible(true);
+    cache.set(symbols, new QNamePool(4_000_000));
   }
 }

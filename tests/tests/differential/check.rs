@@ -166,9 +166,6 @@ impl<'a> Checker<'a> {
             if let Some(second) = second {
                 same(at, ["the reference", "sxd-xpath"], [judge::outline(&expected), second])?;
             }
-            if self.is_confused([&expected, &reply], &mut tally) {
-                break;
-            }
             same(at, ["the reference", "the backend"], [expected, reply])?;
             if step.is_update() {
                 if limits::cannot_keep(self.site.kind(), &model) {
@@ -177,20 +174,11 @@ impl<'a> Checker<'a> {
                 }
                 for (path, xml) in model.stored() {
                     let stored = [xml, self.site.stored(&path)].map(Reply::Document);
-                    if self.is_confused(stored.each_ref(), &mut tally) {
-                        return Ok(());
-                    }
                     same(at, ["stored by the reference", "stored by the backend"], stored)?;
                 }
             }
         }
         Ok(())
-    }
-
-    /// Only a random case, which has a tally, is excused.
-    fn is_confused(&self, replies: [&Reply; 2], tally: &mut Option<&mut Tally>) -> bool {
-        let tally = tally.as_mut().filter(|_| limits::may_confuse(self.site.kind(), replies));
-        tally.map(|tally| tally.confused += 1).is_some()
     }
 
     /// XQuery has no namespace axis.
@@ -229,9 +217,6 @@ impl<'a> Checker<'a> {
             // Failing alike on both would prove nothing.
             if pair.0.is_breakdown() && !self.may_refuse(step, &pair.0) {
                 same(at, ["the reference", "the backend"], [expected, pair.0.clone()])?;
-            }
-            if self.is_confused([&pair.0, &pair.1], &mut tally) {
-                break;
             }
             same(at, ["on the documents", "on their twins"], pair.into())?;
         }

@@ -18,8 +18,6 @@ pub struct Tally {
     pub refused: usize,
     /// Updates that wrote whitespace which the server does not keep. Only their replies count.
     pub cut_short: usize,
-    /// Cases that ended where the server gave a name another prefix.
-    pub confused: usize,
 }
 
 impl Tally {
@@ -70,9 +68,6 @@ impl fmt::Display for Tally {
         }
         if self.cut_short > 0 {
             write!(f, ", {} compared by their reply alone", self.cut_short)?;
-        }
-        if self.confused > 0 {
-            write!(f, ", {} cases ended by the server's name cache", self.confused)?;
         }
         if self.refused > 0 {
             write!(f, ", {} more refused for `namespace::`", self.refused)?;
