@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 const MOST_ROUNDS: usize = 2000;
+/// eXist-db keeps a compiled query only once it has come a few times.
+const WARMING_ROUNDS: usize = 6;
 
 pub struct Sample {
     pub time: Duration,
@@ -39,7 +41,8 @@ pub type Side<'a> = Box<dyn FnMut(usize) -> Result<Duration> + 'a>;
 
 #[derive(Clone, Copy)]
 pub struct Pace {
-    /// Rounds go on for this long, after a third of it in rounds that don't count.
+    /// Rounds go on for this long, after a third of it in rounds that don't count. Those go on
+    /// for up to four times as long, if they are so few.
     pub time: Duration,
     pub fewest_rounds: usize,
 }
@@ -62,7 +65,12 @@ impl Pace {
                 times.iter_mut().for_each(Vec::clear);
             }
             let (began, first) = (Instant::now(), round);
-            while round < first + fewest || began.elapsed() < time && round < first + MOST_ROUNDS {
+            let is_cold =
+                |round| fewest == 0 && round < WARMING_ROUNDS && began.elapsed() < self.time * 4;
+            while round < first + fewest
+                || is_cold(round)
+                || began.elapsed() < time && round < first + MOST_ROUNDS
+            {
                 random.shuffle(&mut running);
                 for side in running.clone() {
                     match sides[side](round) {

@@ -78,7 +78,9 @@ pub fn axes(bench: &Bench) -> Result<Vec<Figure>> {
     let mut figures = vec![figure("Embedded")];
     let datasets = bench.data(&Data::PATIENTS)?;
     let stores = datasets.iter().map(|data| embedded(data)).collect::<Result<Vec<_>>>()?;
-    for (data, stores) in datasets.windows(2).zip(stores.windows(2)) {
+    // The smallest and the largest alone are a hundred times apart.
+    let has_middle = bench.options.data.contains(&Data::Medium);
+    for (data, stores) in datasets.windows(2).zip(stores.windows(2)).filter(|_| has_middle) {
         compare_axes(bench, [(data[0], &stores[0]), (data[1], &stores[1])], &mut figures[0])?;
     }
     for database in warm_databases(bench)? {
