@@ -37,5 +37,5 @@ pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
             Client::new(Rest::new(Product::Exist, &url, &Login { user, password }, ca.as_deref())?)
         }
     };
-    Ok(Arc::new(Remote(client)))
+    Ok(Arc::new(Remote::new(client)))
 }

@@ -5,18 +5,27 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use tokio::time::Instant;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
-use xveil_rewriter::xquery::{self, Module, UpdateReply};
+use xveil_rewriter::xquery::{self, UpdateReply};
 use xveil_rewriter::{Answer, Outcome, Page};
 
-use crate::transport::{Client, Transport, XQuery};
+use crate::transport::{Client, Transport};
 use crate::{Backend, BackendError, Budget, Fetched, read};
 
-pub(crate) struct Remote(pub Client);
+pub(crate) struct Remote {
+    client: Client,
+    memory: read::Memory,
+}
+
+impl Remote {
+    pub fn new(client: Client) -> Self {
+        Self { client, memory: read::Memory::default() }
+    }
+}
 
 #[async_trait]
 impl Backend for Remote {
     async fn probe(&self) -> Result<String, BackendError> {
-        read::probe(&self.0).await
+        read::probe(&self.client).await
     }
 
     async fn query(
@@ -25,18 +34,18 @@ impl Backend for Remote {
         page: Page,
         budget: Budget,
     ) -> Result<Answer, BackendError> {
-        read::query(&self.0, &plan, page, budget).await
+        read::query(&self.client, &self.memory, &plan, page, budget).await
     }
 
     async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError> {
-        read::fetch(&self.0, &plan, budget).await
+        read::fetch(&self.client, &self.memory, &plan, budget).await
     }
 
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
-        let Module { prolog, body } =
-            xquery::update(&plan, read::dialect(&self.0, deadline).await?, budget.time)?;
-        let reply = self.0.write(XQuery { prolog: &prolog, body: &body }, deadline).await?;
+        let module =
+            xquery::update(&plan, read::dialect(&self.client, deadline).await?, budget.time)?;
+        let reply = self.client.write((&module).into(), deadline).await?;
         match UpdateReply::parse(&reply) {
             Some(UpdateReply::Done(outcome)) => Ok(outcome),
             Some(UpdateReply::Missing) => Err(BackendError::NotFound),

@@ -16,7 +16,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     };
     let plan = REWRITER.query(&user(), &path(), &query).expect("a parsed query is rewritten");
     for dialect in DIALECTS {
-        let written = xquery::query(&plan, Page::ALL, dialect);
+        let written = xquery::query(&plan, Page::ALL, dialect, Some(&xquery::Knowledge::default()));
         assert!(written.is_ok() || text.contains("namespace"));
     }
     if let [Ok(one), Ok(other)] = STORES.each_ref().map(|it| it.query(&plan, Page::ALL, budget())) {

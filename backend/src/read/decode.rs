@@ -20,6 +20,9 @@ pub(super) struct Decoder {
 
 /// What has been read so far.
 pub(super) struct Reply {
+    pub refuted: Option<Vec<String>>,
+    pub stamp: Option<String>,
+    has_record: bool,
     pub is_missing: bool,
     pub scalar: Option<String>,
     pub hits: Option<usize>,
@@ -38,6 +41,9 @@ pub(super) struct Reply {
 impl Decoder {
     pub fn new(sieve: Sieve, dialect: Dialect) -> Self {
         let reply = Reply {
+            refuted: None,
+            stamp: None,
+            has_record: false,
             is_missing: false,
             scalar: None,
             hits: None,
@@ -93,6 +99,12 @@ impl Reply {
     pub fn view_bytes(&self) -> usize {
         let unfinished = self.records.unfinished().filter(|(record, _)| is_value(*record));
         self.bytes + self.pruner.writer.len() + unfinished.map_or(0, |(_, bytes)| bytes)
+    }
+
+    /// Only the first record can be about assumptions.
+    pub fn may_be_refuted(&self) -> bool {
+        let is_about_them = |(record, _)| matches!(record, Record::Refuted | Record::Stamp);
+        !self.has_record && self.records.unfinished().is_none_or(is_about_them)
     }
 
     pub fn is_in_tree(&self) -> bool {
@@ -151,8 +163,12 @@ impl Reply {
         if is_value(record) {
             self.bytes += fields.iter().map(String::len).sum::<usize>();
         }
+        let is_first = !std::mem::replace(&mut self.has_record, true);
         let mut last = || fields.pop().ok_or(MISPLACED);
         match record {
+            Record::Refuted | Record::Stamp if !is_first => return Err(MISPLACED),
+            Record::Refuted => self.refuted = Some(fields),
+            Record::Stamp => self.stamp = Some(last()?),
             Record::Missing => self.is_missing = true,
             Record::Scalar => self.scalar = Some(last()?),
             Record::Hits => self.hits = Some(last()?.parse().map_err(|_| MISPLACED)?),
@@ -210,6 +226,6 @@ impl Reply {
 }
 
 fn is_value(record: Record) -> bool {
-    use Record::{Document, Element, Hits, Lineage, Wrapped};
-    !matches!(record, Hits | Lineage | Document | Element | Wrapped)
+    use Record::{Document, Element, Hits, Lineage, Refuted, Stamp, Wrapped};
+    !matches!(record, Refuted | Stamp | Hits | Lineage | Document | Element | Wrapped)
 }

@@ -3,6 +3,7 @@
 
 mod decode;
 mod lineage;
+mod memory;
 mod probe;
 mod prune;
 mod records;
@@ -14,14 +15,18 @@ use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::time::Instant;
 use xveil_rewriter::plan::{Expr, Plan};
-use xveil_rewriter::xquery::{self, Dialect, Request, Unsupported};
+use xveil_rewriter::xquery::{self, Dialect, Knowledge, Request, Unsupported};
 use xveil_rewriter::{Answer, Page};
 
-use crate::transport::{Product, Reply, Transport, XQuery};
+use crate::transport::{Product, Reply, Transport};
 use crate::{BackendError, Budget, Fetched};
 use decode::Decoder;
 
+pub(crate) use memory::Memory;
 pub(crate) use probe::probe;
+
+/// After so many, a read assumes nothing.
+const MOST_REFUTATIONS: usize = 3;
 
 /// What is wrong with a reply, without a word of it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,24 +57,27 @@ pub(crate) async fn dialect(
 
 pub(crate) async fn query(
     transport: &dyn Transport,
+    memory: &Memory,
     plan: &Plan,
     page: Page,
     budget: Budget,
 ) -> Result<Answer, BackendError> {
-    let request = |dialect| xquery::query(plan, page, dialect);
-    Reading::start(transport, budget, request).await?.answer(plan.body(), page).await
+    let request = |dialect, known: Option<&_>| xquery::query(plan, page, dialect, known);
+    Reading::start(transport, memory, budget, request).await?.answer(plan.body(), page).await
 }
 
 pub(crate) async fn fetch(
     transport: &dyn Transport,
+    memory: &Memory,
     plan: &Plan,
     budget: Budget,
 ) -> Result<Fetched, BackendError> {
-    let request = |dialect| xquery::fetch(plan, dialect);
-    let mut reading = Reading::start(transport, budget, request).await?;
-    while !reading.decoder.reply.is_in_tree() && reading.advance().await? {
-        if !reading.decoder.reply.is_in_tree() && reading.decoder.reply.items.is_empty() {
-            reading.check_size()?;
+    let request = |dialect, known: Option<&_>| xquery::fetch(plan, dialect, known);
+    let mut reading = Reading::start(transport, memory, budget, request).await?;
+    while !reading.decoder.reply.is_in_tree() && reading.decoder.reply.items.is_empty() {
+        reading.check_size()?;
+        if !reading.advance().await? {
+            break;
         }
     }
     let reply = &mut reading.decoder.reply;
@@ -93,21 +101,35 @@ struct Reading {
 }
 
 impl Reading {
+    /// Sends the query until its reply begins with something else than a refutation.
     async fn start(
         transport: &dyn Transport,
+        memory: &Memory,
         budget: Budget,
-        request: impl FnOnce(Dialect) -> Result<Request, Unsupported>,
+        request: impl Fn(Dialect, Option<&Knowledge>) -> Result<Request, Unsupported>,
     ) -> Result<Self, BackendError> {
         let deadline = Instant::now() + budget.time;
         let dialect = dialect(transport, deadline).await?;
-        let Request { module, sieve } = request(dialect)?;
-        let query = XQuery { prolog: &module.prolog, body: &module.body };
-        let chunks = Some(transport.read(query, deadline).await?);
-        Ok(Self {
-            chunks,
-            decoder: Decoder::new(sieve, dialect),
-            result_bytes: budget.result_bytes,
-        })
+        for refutations in 0..=MOST_REFUTATIONS {
+            let Request { module, sieve, assumptions } = match refutations {
+                MOST_REFUTATIONS => request(dialect, None)?,
+                _ => memory.recall(|knowledge| request(dialect, Some(knowledge)))?,
+            };
+            let mut reading = Self {
+                chunks: Some(transport.read((&module).into(), deadline).await?),
+                decoder: Decoder::new(sieve, dialect),
+                result_bytes: budget.result_bytes,
+            };
+            while reading.decoder.reply.may_be_refuted() && reading.advance().await? {}
+            if let Some(stamp) = reading.decoder.reply.stamp.take() {
+                memory.learn(|knowledge| knowledge.confirm(&assumptions, stamp));
+            }
+            let Some(failed) = reading.decoder.reply.refuted.take() else { return Ok(reading) };
+            // To its end, so that the connection can be used again.
+            while reading.advance().await? {}
+            memory.learn(|knowledge| knowledge.refute(&assumptions, &failed));
+        }
+        Err(Garbled("it refutes what was not assumed").into())
     }
 
     /// Decodes a chunk, or the end of the reply. `false` if that is past.
@@ -132,6 +154,7 @@ impl Reading {
     }
 
     async fn answer(mut self, body: &Expr, page: Page) -> Result<Answer, BackendError> {
+        self.check_size()?;
         while self.advance().await? {
             self.check_size()?;
         }

@@ -6,7 +6,7 @@ use xveil_policy::{Identity, Policy};
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Page, Rewriter, xquery};
 
-use super::Reading;
+use super::{Memory, Reading};
 use crate::transport::Transport;
 use crate::{BackendError, Budget};
 
@@ -34,7 +34,7 @@ const PROBES: [(&str, &str); 6] = [
 
 /// Gives the product and its version, if it answers every probe as it must.
 pub(crate) async fn probe(transport: &dyn Transport) -> Result<String, BackendError> {
-    let budget = Budget::default();
+    let (budget, memory) = (Budget::default(), Memory::default());
     let server = transport.server(tokio::time::Instant::now() + budget.time).await?;
     let policy = Policy::parse("probe.toml", POLICY).map_err(unwritable)?;
     let rewriter = Rewriter::new(Arc::new(policy), Limits::default()).map_err(unwritable)?;
@@ -47,8 +47,8 @@ pub(crate) async fn probe(transport: &dyn Transport) -> Result<String, BackendEr
     };
     for (xpath, expected) in PROBES {
         let plan = plan(xpath)?;
-        let request = |dialect| xquery::probe(&plan, DOCUMENT, dialect);
-        let reading = Reading::start(transport, budget, request).await?;
+        let request = |dialect, _: Option<&_>| xquery::probe(&plan, DOCUMENT, dialect);
+        let reading = Reading::start(transport, &memory, budget, request).await?;
         let answer = match reading.answer(plan.body(), Page::ALL).await {
             Err(BackendError::NotFound) => return Err(wrong(xpath)),
             answer => answer?,
@@ -57,7 +57,7 @@ pub(crate) async fn probe(transport: &dyn Transport) -> Result<String, BackendEr
             return Err(wrong(xpath));
         }
     }
-    match super::query(transport, &plan("count(/)")?, Page::ALL, budget).await {
+    match super::query(transport, &memory, &plan("count(/)")?, Page::ALL, budget).await {
         Err(BackendError::NotFound) => Ok(server.to_string()),
         answer => Err(answer.err().unwrap_or_else(|| wrong("count(/)"))),
     }

@@ -5,7 +5,7 @@ use xveil_policy::{Identity, Policy};
 use xveil_rewriter::{Bindings, DocumentPath, Limits, Rewriter};
 
 use super::*;
-use crate::transport::Server;
+use crate::transport::{Server, XQuery};
 
 const POLICY: &str = r#"
 subjects = { u = [] }
@@ -45,7 +45,7 @@ fn plan(xpath: &str) -> Plan {
 
 async fn document(reply: &str, chunk_bytes: usize) -> Result<Vec<Bytes>, BackendError> {
     let transport = Canned { reply: reply.into(), chunk_bytes };
-    match fetch(&transport, &plan("/"), Budget::default()).await? {
+    match fetch(&transport, &Memory::default(), &plan("/"), Budget::default()).await? {
         Fetched::Document(chunks) => chunks.try_collect().await,
         Fetched::Collection(paths) => panic!("{paths:?}"),
     }
@@ -95,7 +95,8 @@ async fn a_reply_that_does_not_add_up_is_an_error() {
 #[tokio::test]
 async fn a_selected_element_that_the_marks_hide_is_an_error() {
     let transport = Canned { reply: "h1:1;e1:1;<b k='1'/>".into(), chunk_bytes: 64 };
-    let answer = query(&transport, &plan("//b"), Page::ALL, Budget::default()).await;
+    let answer =
+        query(&transport, &Memory::default(), &plan("//b"), Page::ALL, Budget::default()).await;
     assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
 }
 
@@ -104,11 +105,22 @@ async fn the_size_limit_counts_only_the_view() {
     let hidden = "<b k='1'>secret</b>".repeat(100);
     let reply = format!("h1:1;e100:{};<a>{hidden}x</a>", "1".repeat(100));
     let (transport, plan) = (Canned { reply, chunk_bytes: 7 }, plan("/a"));
+    let memory = Memory::default();
     let within = |result_bytes| {
-        query(&transport, &plan, Page::ALL, Budget { result_bytes, ..Budget::default() })
+        query(&transport, &memory, &plan, Page::ALL, Budget { result_bytes, ..Budget::default() })
     };
     assert!(within("<a>x</a>".len()).await.is_ok());
     assert_eq!(within("<a>x</a>".len() - 1).await, Err(BackendError::TooLarge));
+}
+
+#[tokio::test]
+async fn refutations_without_end_are_an_error() {
+    for reply in ["r1:0;", "h1:0;r1:0;"] {
+        let transport = Canned { reply: reply.into(), chunk_bytes: 1 };
+        let (memory, plan) = (Memory::default(), plan("//b"));
+        let answer = query(&transport, &memory, &plan, Page::ALL, Budget::default()).await;
+        assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
+    }
 }
 
 #[tokio::test]

@@ -9,7 +9,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{Instant, timeout};
 
-use super::client::{CONNECT_TIME, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
+use super::client::{CONNECT_TIME, Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
 use super::fault::Fault;
 use super::frame::{Decoder, Status, encode};
 use super::sink::Sink;
@@ -82,7 +82,8 @@ impl Protocol for BasexSessions {
         Product::Basex
     }
 
-    async fn run(&self, text: &str, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
+    async fn run(&self, query: &Composed, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
+        let text = query.text.as_str();
         // An idle session may have died with its server. A read finds out by trying; a write,
         // which is never sent twice, asks first.
         if let Some(mut session) = self.take_idle() {

@@ -9,6 +9,7 @@ use async_trait::async_trait;
 use futures_util::{StreamExt, stream};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
+use xveil_rewriter::xquery::Constant;
 
 use super::fault::Fault;
 use super::sink::Sink;
@@ -45,7 +46,19 @@ pub(crate) enum Effect {
 pub(crate) trait Protocol: Send + Sync + 'static {
     fn product(&self) -> Product;
 
-    async fn run(&self, text: &str, effect: Effect, sink: &mut Sink) -> Result<(), Fault>;
+    async fn run(&self, query: &Composed, effect: Effect, sink: &mut Sink) -> Result<(), Fault>;
+}
+
+/// A query as it is sent.
+pub(crate) struct Composed {
+    pub text: String,
+    pub constants: Vec<Constant>,
+}
+
+impl From<String> for Composed {
+    fn from(text: String) -> Self {
+        Self { text, constants: Vec::new() }
+    }
 }
 
 #[derive(Clone)]
@@ -71,10 +84,10 @@ impl Client {
         }))
     }
 
-    /// The query's text, and the tag by which BaseX can be told to stop it.
-    fn compose(&self, query: XQuery<'_>, deadline: Instant) -> (String, Option<String>) {
-        let XQuery { prolog, body } = query;
-        match self.0.protocol.product() {
+    /// The whole query, and the tag by which BaseX can be told to stop it.
+    fn compose(&self, query: XQuery<'_>, deadline: Instant) -> (Composed, Option<String>) {
+        let XQuery { prolog, body, constants } = query;
+        let (text, tag) = match self.0.protocol.product() {
             Product::Basex => {
                 let tag = self.0.stopper.next_tag();
                 // BaseX lists a job with the start of its text, but one from REST only with its locks.
@@ -87,7 +100,8 @@ impl Client {
                 let limit = format!("declare option exist:timeout '{}000';", left.as_secs() + 1);
                 (format!("{prolog}\n{EXIST_OPTIONS}\n{limit}\n{body}"), None)
             }
-        }
+        };
+        (Composed { text, constants: constants.to_vec() }, tag)
     }
 
     /// Cleans up after a query that may still be running.
@@ -108,12 +122,12 @@ impl Client {
 
     async fn run(
         &self,
-        text: &str,
+        query: &Composed,
         effect: Effect,
         sink: &mut Sink,
         deadline: Instant,
     ) -> Result<(), Fault> {
-        let run = self.0.protocol.run(text, effect, sink);
+        let run = self.0.protocol.run(query, effect, sink);
         timeout_at(deadline, run).await.unwrap_or(Err(Fault::Timeout))
     }
 }
@@ -130,7 +144,7 @@ impl Transport for Client {
             Product::Exist => "system:get-version()",
         };
         let mut sink = Sink::short();
-        self.run(text, Effect::Reads, &mut sink, deadline).await?;
+        self.run(&text.to_owned().into(), Effect::Reads, &mut sink, deadline).await?;
         let server = Server::parse(product, &sink.into_held()).ok_or_else(|| {
             BackendError::failed("the reply is no version; check the backend's kind and address")
         })?;
@@ -140,13 +154,13 @@ impl Transport for Client {
 
     async fn read(&self, query: XQuery<'_>, deadline: Instant) -> Result<Reply, BackendError> {
         let body = format!("({}),\n'{}'", query.body, self.0.end_mark);
-        let (text, tag) = self.compose(XQuery { body: &body, ..query }, deadline);
+        let (query, tag) = self.compose(XQuery { body: &body, ..query }, deadline);
         let (sender, mut receiver) = mpsc::channel(CHUNKS_IN_FLIGHT);
         let client = self.clone();
         // In a task of its own, the deadline frees the database's locks even if nobody reads on.
         let task = tokio::spawn(async move {
             let mut sink = Sink::streaming(sender.clone(), client.0.end_mark.len());
-            let run = client.run(&text, Effect::Reads, &mut sink, deadline);
+            let run = client.run(&query, Effect::Reads, &mut sink, deadline);
             let ended = tokio::select! {
                 biased;
                 ended = run => ended,
@@ -167,12 +181,12 @@ impl Transport for Client {
     }
 
     async fn write(&self, query: XQuery<'_>, deadline: Instant) -> Result<String, BackendError> {
-        let (text, tag) = self.compose(query, deadline);
+        let (query, tag) = self.compose(query, deadline);
         let client = self.clone();
         // A caller that goes away must not cut the query short.
         let task = tokio::spawn(async move {
             let mut sink = Sink::short();
-            let Err(fault) = client.run(&text, Effect::Writes, &mut sink, deadline).await else {
+            let Err(fault) = client.run(&query, Effect::Writes, &mut sink, deadline).await else {
                 return Ok(sink.into_held());
             };
             client.recover(&fault, tag);

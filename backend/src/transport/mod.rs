@@ -15,6 +15,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
 use tokio::time::Instant;
+use xveil_rewriter::xquery::{Constant, Module};
 
 use crate::BackendError;
 
@@ -35,6 +36,14 @@ pub(crate) type Reply = BoxStream<'static, Result<Bytes, BackendError>>;
 pub(crate) struct XQuery<'a> {
     pub prolog: &'a str,
     pub body: &'a str,
+    /// Only eXist-db takes any.
+    pub constants: &'a [Constant],
+}
+
+impl<'a> From<&'a Module> for XQuery<'a> {
+    fn from(Module { prolog, body, constants }: &'a Module) -> Self {
+        Self { prolog, body, constants }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

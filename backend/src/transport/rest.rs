@@ -13,8 +13,9 @@ use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::client::legacy::{Client, Error};
 use hyper_util::rt::{TokioExecutor, TokioTimer};
+use xveil_rewriter::xquery::Constant;
 
-use super::client::{CONNECT_TIME, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
+use super::client::{CONNECT_TIME, Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
 use super::fault::{Fault, causes};
 use super::sink::Sink;
 use super::{Login, Product, tls};
@@ -66,7 +67,7 @@ impl Rest {
         Ok(Self { product, endpoint, authorization, pooled, fresh })
     }
 
-    fn envelope(&self, text: &str) -> Bytes {
+    fn envelope(&self, Composed { text, constants }: &Composed) -> Bytes {
         let mut xml = String::from(match self.product {
             Product::Basex => "<query xmlns='http://basex.org/rest'><text>",
             Product::Exist => {
@@ -74,7 +75,20 @@ impl Rest {
             }
         });
         xveil_xml::escape_text(&mut xml, text);
-        (xml + "</text></query>").into()
+        xml += "</text>";
+        if !constants.is_empty() {
+            xml += "<variables xmlns:s='http://exist-db.org/xquery/types/serialized'>";
+            for Constant { name, sort, value } in constants {
+                xml += &format!(
+                    "<variable><qname><localname>{name}</localname></qname>\
+                     <s:sequence><s:value type='{sort}'>"
+                );
+                xveil_xml::escape_text(&mut xml, value);
+                xml += "</s:value></s:sequence></variable>";
+            }
+            xml += "</variables>";
+        }
+        (xml + "</query>").into()
     }
 
     async fn post(&self, http: &Http, envelope: Bytes) -> Result<Response<Incoming>, Error> {
@@ -131,8 +145,8 @@ impl Protocol for Rest {
         self.product
     }
 
-    async fn run(&self, text: &str, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
-        let envelope = self.envelope(text);
+    async fn run(&self, query: &Composed, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
+        let envelope = self.envelope(query);
         sink.sent = true;
         let response = match effect {
             Effect::Reads => match self.post(&self.pooled, envelope.clone()).await {

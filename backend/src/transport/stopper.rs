@@ -37,8 +37,9 @@ impl Stopper {
              where contains(concat($job, $job/@reads, $job/@writes), '{tag}') and $job/@id != {module}:current() \
              return {module}:{stop}($job/@id)"
         );
-        let mut sink = Sink::short();
-        match tokio::time::timeout(STOP_TIME, protocol.run(&text, Effect::Reads, &mut sink)).await {
+        let (query, mut sink) = (text.into(), Sink::short());
+        match tokio::time::timeout(STOP_TIME, protocol.run(&query, Effect::Reads, &mut sink)).await
+        {
             Ok(Ok(())) => {}
             Ok(Err(fault)) if fault.lacks_permission() => {
                 self.forbidden.store(true, Ordering::Relaxed);

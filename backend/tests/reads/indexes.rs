@@ -20,8 +20,14 @@ fn basex_9_serves_look_ups_from_its_indexes() {
     let server = Server::basex();
     let collection = server.collection();
     let path = collection.store("a.xml", records(""));
+    let knowledge = xquery::Knowledge::default();
     for xpath in ["/list/group/item[@id = 'i7']", "//item[name = 'n7']", "//name[. = 'n7']"] {
-        let request = xquery::query(&plan(HIDDEN, &path, xpath), Page::ALL, Dialect::Basex9);
+        let request = xquery::query(
+            &plan(HIDDEN, &path, xpath),
+            Page::ALL,
+            Dialect::Basex9,
+            Some(&knowledge),
+        );
         let text = request.unwrap().module.to_string().replace('&', "&amp;").replace('\'', "''");
         let compiled = format!("xquery:parse('{text}', map {{ 'compile': true() }})");
         assert_eq!(server.query(&format!("exists({compiled}//ValueAccess)")).unwrap(), "true");

@@ -3,6 +3,7 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "all of it is tests")]
 
+mod assumptions;
 mod defects;
 mod indexes;
 mod name_cache;
@@ -12,7 +13,7 @@ mod sizes;
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
-use xveil_backend::{BackendConfig, BackendError, Budget, Fetched};
+use xveil_backend::{Backend, BackendConfig, BackendError, Budget, Fetched};
 use xveil_policy::{Identity, Policy};
 use xveil_rewriter::plan::Plan;
 use xveil_rewriter::scalar::format_number;
@@ -47,7 +48,10 @@ fn budget() -> Budget {
 
 /// A scalar, or the contents of the items end to end.
 async fn answer(config: &BackendConfig, plan: Plan) -> Result<String, BackendError> {
-    let backend = xveil_backend::open(config).unwrap();
+    answer_from(&*xveil_backend::open(config).unwrap(), plan).await
+}
+
+async fn answer_from(backend: &dyn Backend, plan: Plan) -> Result<String, BackendError> {
     Ok(match backend.query(plan.into(), Page::ALL, budget()).await? {
         Answer::Nodes { items, .. } => items.into_iter().map(|item| item.content).collect(),
         Answer::String(text) => text,

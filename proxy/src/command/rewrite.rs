@@ -47,7 +47,8 @@ impl Rewrite {
             Dialect::Basex9 => xquery::Dialect::Basex9,
             Dialect::Exist => xquery::Dialect::Exist,
         };
-        let value = xquery::query(&plan, Page::ALL, dialect).into_diagnostic()?.module.to_string();
+        let value =
+            xquery::query(&plan, Page::ALL, dialect, None).into_diagnostic()?.module.to_string();
         if self.output.json { print_json(&Rewritten { value }) } else { print(value + "\n") }
     }
 }

@@ -4,6 +4,7 @@
 //! an expression selects is in the view, but inside a rule's own condition ([`Guard::Holds`],
 //! [`Guard::Member`]). A merged text node is stood for by its first stored piece.
 
+mod axes;
 mod build;
 mod expr;
 mod guard;

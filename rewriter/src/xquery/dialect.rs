@@ -57,11 +57,15 @@ impl Dialect {
         }
     }
 
-    /// The XML documents at or below `path`.
-    pub(super) fn documents(self, path: &DocumentPath) -> String {
+    /// The XML documents at or below `path`. `text` writes a string that differs between requests.
+    pub(super) fn documents(
+        self,
+        path: &DocumentPath,
+        text: impl FnOnce(&str) -> String,
+    ) -> String {
         let ((top, rest), open) = (split(path), self.open());
         if self.is_exist() {
-            return exist_documents(top, path);
+            return exist_documents(top, path, text);
         }
         if top.is_empty() {
             return format!("(for $name in db:list() return {open}($name))");
@@ -81,11 +85,16 @@ impl Dialect {
         if self == Self::Basex9 { "db:open" } else { "db:get" }
     }
 
+    /// The one BaseX database that holds the path.
+    pub(super) fn database(self, path: &DocumentPath) -> Option<&str> {
+        Some(split(path).0)
+            .filter(|top| !self.is_exist() && !top.is_empty() && is_database_name(top))
+    }
+
     /// All documents of the path's database, and whether its path summary can be used. That of a
     /// database with namespaces cannot, and the first root element shows most of these.
     pub(super) fn summary(self, path: &DocumentPath) -> Option<(String, String)> {
-        let top = split(path).0;
-        (!self.is_exist() && !top.is_empty() && is_database_name(top)).then(|| {
+        self.database(path).map(|top| {
             let (name, open) = (literal(top), self.open());
             let is_usable = format!(
                 "try {{ db:property({name}, 'uptodate') and (not({open}-pre({name}, 1) \
@@ -129,14 +138,14 @@ fn is_database_name(name: &str) -> bool {
     name.chars().all(is_allowed) && !name.starts_with('.') && !name.ends_with('.')
 }
 
-fn exist_documents(top: &str, path: &DocumentPath) -> String {
+fn exist_documents(top: &str, path: &DocumentPath, text: impl FnOnce(&str) -> String) -> String {
     match top {
         "system" => "()".to_owned(),
         "" => "(xmldb:xcollection('/db'), for $name in xmldb:get-child-collections('/db') \
                return if ($name eq 'system') then () else collection(concat('/db/', $name)))"
             .to_owned(),
         _ => {
-            let uri = literal(&exist_uri(path));
+            let uri = text(&exist_uri(path));
             format!("(if (doc-available({uri})) then doc({uri}) else collection({uri}))")
         }
     }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use xveil_policy::{Glob, GlobPart};
 
-use super::emitter::{Emitter, Focus, TRUE, junction, literal};
+use super::emitter::{Emitter, Focus, TRUE, literal};
 use super::names::ELEMENT;
 use crate::plan::{Axis, Expr, Guard, NodeTest, Nodes};
 
@@ -29,6 +29,15 @@ pub(super) struct Caches {
 }
 
 impl Caches {
+    /// Whether [`Emitter::shared`] can bind a variable here.
+    pub fn is_in_scope(&self) -> bool {
+        self.scopes > 0
+    }
+
+    pub fn is_in_guard(&self) -> bool {
+        self.in_guard
+    }
+
     /// Whether a request's own sets can be kept here.
     pub fn shares(&self) -> bool {
         !self.in_guard && self.scopes > 0
@@ -44,8 +53,9 @@ pub(super) enum Key {
 
 impl Emitter<'_> {
     /// What `$stored` must be bound to before [`Self::enter_stored`].
-    pub fn stored_documents(&self) -> String {
-        self.caches.sample.clone().unwrap_or_else(|| self.dialect.documents(self.setting.path()))
+    pub fn stored_documents(&mut self) -> String {
+        let (dialect, path) = (self.dialect, self.setting.path());
+        self.caches.sample.clone().unwrap_or_else(|| dialect.documents(path, |uri| self.text(uri)))
     }
 
     /// `let` clauses that bind `$state` and `$documents`, from `$stored` as it is now.
@@ -94,13 +104,15 @@ impl Emitter<'_> {
         if root.is(true) {
             return "$stored".to_owned();
         }
+        let name = root.alternatives(true).into_iter().find_map(|guard| match guard {
+            Guard::Is(test) => Some(test),
+            _ => None,
+        });
+        if name.is_some_and(|name| self.assume_roots(&name) == TRUE) {
+            return "$stored".to_owned();
+        }
         self.filter("$stored", &NodeTest::Document, |this, document| {
-            let names = root.alternatives(true).into_iter().find_map(|guard| match guard {
-                Guard::Is(test) if !this.dialect.is_exist() => Some(this.all_roots_are(&test)),
-                _ => None,
-            });
-            let passes = this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root));
-            junction(names.into_iter().chain([passes]), false)
+            this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root))
         })
     }
 
@@ -138,6 +150,9 @@ impl Emitter<'_> {
 
     /// Puts nodes that are in order within each document into the order of the documents' paths.
     pub fn ordered(&mut self, nodes: &str, known: &NodeTest) -> String {
+        if self.assume_one_document() {
+            return nodes.to_owned();
+        }
         let node = if matches!(known, NodeTest::Namespace(_)) { "$n(1)" } else { "$n" };
         let path = self.path(node);
         self.with(nodes, |_, nodes| {

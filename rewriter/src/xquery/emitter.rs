@@ -2,9 +2,11 @@
 //! an operand as it is.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use super::documents::Caches;
-use super::{Dialect, Module, Unsupported};
+use super::vocabulary::Vocabulary;
+use super::{Assumptions, Constant, Dialect, Knowledge, Module, Unsupported};
 use crate::plan::{Guard, NodeTest, Setting};
 
 pub(super) struct Emitter<'a> {
@@ -17,8 +19,12 @@ pub(super) struct Emitter<'a> {
     pub caches: Caches,
     /// The functions that stand for long guards.
     pub shared_guards: HashMap<(Guard, NodeTest), String>,
-    /// The conditions on a path summary, each with the number of its variable.
-    pub facts: HashMap<String, usize>,
+    /// Without it, nothing is assumed.
+    pub knowledge: Option<&'a Knowledge>,
+    pub assumptions: Assumptions,
+    /// The only names that the documents are assumed to have.
+    pub vocabulary: Option<Arc<Vocabulary>>,
+    pub constants: Vec<Constant>,
     /// Each has the prefix `xveil` and its index.
     pub namespaces: Vec<String>,
     /// The variables that hold exactly one item.
@@ -76,7 +82,10 @@ impl<'a> Emitter<'a> {
             slot_reads: 0,
             caches: Caches::default(),
             shared_guards: HashMap::new(),
-            facts: HashMap::new(),
+            knowledge: None,
+            assumptions: Assumptions::default(),
+            vocabulary: None,
+            constants: Vec::new(),
             namespaces: Vec::new(),
             single_items: ["$n", "$hit", "$parent"].map(String::from).into(),
             declared: BTreeSet::new(),
@@ -95,10 +104,13 @@ impl<'a> Emitter<'a> {
         for (at, namespace) in self.namespaces.iter().enumerate() {
             prolog += &format!("declare namespace xveil{at} = {};\n", literal(namespace));
         }
+        for constant in &self.constants {
+            prolog.extend([&constant.declaration(), ";\n"]);
+        }
         for declaration in &self.declarations {
             prolog.extend([declaration, "\n"]);
         }
-        Ok(Module { prolog, body })
+        Ok(Module { prolog, body, constants: self.constants })
     }
 
     /// Adds to the prolog, once for each name. `text` may ask for the same name again.
@@ -181,6 +193,15 @@ impl<'a> Emitter<'a> {
             value
         } else {
             self.call(&format!("opaque-{sort}"), &[&value])
+        }
+    }
+
+    /// For every [`choice`] between conditions. BaseX 9 turns a branch `boolean(nodes)` into the
+    /// nodes and still expects one item, so it would fail on two of them, hidden ones too.
+    pub fn kept_boolean(&mut self, condition: String) -> String {
+        match self.dialect == Dialect::Basex9 && condition.starts_with("(if ") {
+            true => self.opaque("boolean", condition),
+            false => condition,
         }
     }
 

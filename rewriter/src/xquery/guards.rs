@@ -15,6 +15,8 @@ const MOST_NAME_TESTS: usize = 8;
 
 impl Emitter<'_> {
     pub fn guard(&mut self, guard: &Guard, focus: &Focus) -> String {
+        let for_names = self.vocabulary.as_ref().map(|vocabulary| vocabulary.guard(guard));
+        let guard = for_names.as_ref().unwrap_or(guard);
         if let Guard::Always(value) = guard {
             return truth(*value);
         }
@@ -62,10 +64,11 @@ impl Emitter<'_> {
             Guard::Reachable => {
                 let hidden = self.setting.view().shown.element.clone().negated();
                 let by_root = self.by_root(&self.setting.view().shown.element, &ELEMENT);
-                junction(
-                    [by_root, not(&self.some(focus, Axis::Ancestor, &ELEMENT, &hidden))],
-                    false,
-                )
+                if by_root == TRUE {
+                    return by_root;
+                }
+                let is_cut_off = self.some(focus, Axis::Ancestor, &ELEMENT, &hidden);
+                junction([by_root, not(&is_cut_off)], false)
             }
             Guard::FirstPiece => self.first_piece(focus),
             Guard::EveryPiece(inner) => {

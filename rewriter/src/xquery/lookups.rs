@@ -1,17 +1,13 @@
-//! Comparisons in the forms that a backend's value indexes can serve.
+//! Comparisons in the forms that BaseX's value indexes can serve.
 
 use xveil_policy::RESTRICTED;
 
 use super::documents::{Key, root};
-use super::emitter::{Emitter, FALSE, Focus, TRUE, choice, junction, literal};
-use crate::plan::{Axis, Bool, Guard, NodeTest, Nodes, Predicate, Reading, Step, Str, Strings};
-
-/// eXist-db would use the index of one collection for the documents of another.
-const IN_ONE_COLLECTION: &str =
-    "count(distinct-values(for $d in $stored return util:collection-name($d))) eq 1";
+use super::emitter::{Emitter, Focus, TRUE, junction};
+use crate::plan::{Axis, Guard, NodeTest, Nodes, Reading, Step, Str, Strings};
 
 /// Steps down from the context node, without predicates. They are short enough to write twice.
-fn short_path(nodes: &Nodes) -> Option<&[Step]> {
+pub(super) fn short_path(nodes: &Nodes) -> Option<&[Step]> {
     let is_short = |step: &Step| {
         matches!(step.axis, Axis::Child | Axis::Attribute) && step.predicates.is_empty()
     };
@@ -26,13 +22,13 @@ fn short_path(nodes: &Nodes) -> Option<&[Step]> {
 
 impl Emitter<'_> {
     /// A constant that only a stored value can be: what is hidden or masked gives the other two.
-    fn stored_constant(&self, strings: &Strings) -> Option<String> {
+    pub(super) fn stored_constant(&mut self, strings: &Strings) -> Option<String> {
         let text = match strings {
             Strings::One(Str::Literal(text)) => text,
             Strings::One(Str::Parameter(at)) => &self.setting.parameters()[*at],
             _ => return None,
         };
-        (!text.is_empty() && text != RESTRICTED).then(|| literal(text))
+        (!text.is_empty() && text != RESTRICTED).then(|| self.strings(strings, &Focus::top()))
     }
 
     /// For BaseX, `left = right` with the stored nodes on its left wherever they can stand.
@@ -68,7 +64,7 @@ impl Emitter<'_> {
         };
         let elements = Nodes::Path(Nodes::Context.into(), to_element.to_vec());
         let known = self.known(&elements, focus);
-        let leaves = Some(self.only_leaves(&known)).filter(|leaves| leaves != FALSE)?;
+        (self.only_leaves(&known) == TRUE).then_some(())?;
         let elements = self.nodes(&elements, focus);
         let elements = match reading {
             Reading::Source | Reading::SourceIfLeaf => elements,
@@ -77,65 +73,31 @@ impl Emitter<'_> {
                 this.some(leaf, Axis::Child, &NodeTest::Text, &plain)
             }),
         };
-        let careful = self.compare_values(true, left, right, focus);
-        Some(choice(&leaves, &format!("({elements} = {constant})"), &careful))
+        Some(format!("({elements} = {constant})"))
     }
 
     /// First against the values of all documents, which do not depend on the context node.
     fn join(&mut self, left: &Strings, shared: &Strings, focus: &Focus) -> Option<String> {
         let Strings::Each(nodes, reading) = left else { return None };
-        let leaves = match (reading, self.known(nodes, focus)) {
-            (Reading::Source, NodeTest::Attribute(_)) => TRUE.to_owned(),
-            (Reading::Source | Reading::SourceIfLeaf, known) => self.only_leaves(&known),
-            _ => FALSE.to_owned(),
-        };
         self.caches.shares().then_some(())?;
+        let are_leaves = match (reading, self.known(nodes, focus)) {
+            (Reading::Source, NodeTest::Attribute(_)) => true,
+            (Reading::Source | Reading::SourceIfLeaf, known) => self.only_leaves(&known) == TRUE,
+            _ => false,
+        };
         let map = self.by_document(Key::Strings(Strings::clone(shared)), |this, document| {
             this.strings(shared, document)
         });
         let all = self.shared(&format!("distinct-values({map}?* ! string(.))"))?;
-        let (stored, values) = (self.nodes(nodes, focus), self.comparand(left, focus));
-        let in_any =
-            choice(&leaves, &format!("({stored} = {all})"), &format!("({values} = {all})"));
+        let values = self.comparand(left, focus);
+        let in_any = format!(
+            "({} = {all})",
+            if are_leaves { self.nodes(nodes, focus) } else { values.clone() }
+        );
+        if self.assume_one_document() {
+            return Some(in_any);
+        }
         let in_own = format!("({values} = {map}(generate-id({})))", root(focus));
         Some(junction([in_any, junction(["count($stored) eq 1".into(), in_own], false)], true))
-    }
-
-    /// For eXist-db, a predicate that every node of the step passes and that an index may serve,
-    /// after the condition for using it. The step's own guard and predicates still follow.
-    pub(super) fn index_keys(&mut self, step: &Step) -> Option<(String, String)> {
-        let name = step.test.exact_name().filter(|_| step.is_element() && self.has_indexes())?;
-        self.name(name).filter(|_| matches!(step.axis, Axis::Child | Axis::Descendant))?;
-        let of_request = step.predicates.iter().map_while(|predicate| match predicate {
-            Predicate::Test(test) => Some(test),
-            _ => None,
-        });
-        let guards = match &step.guard {
-            Guard::All(parts) => parts,
-            other => std::slice::from_ref(other),
-        };
-        let of_rules = guards.iter().filter_map(|guard| match guard {
-            Guard::Holds(test) => Some(&**test),
-            _ => None,
-        });
-        let mut tests = of_request.chain(of_rules).flat_map(|test| match test {
-            Bool::And(parts) => parts,
-            other => std::slice::from_ref(other),
-        });
-        let predicate = tests.find_map(|test| self.index_key(test))?;
-        Some((self.shared(IN_ONE_COLLECTION)?, predicate))
-    }
-
-    fn index_key(&mut self, test: &Bool) -> Option<String> {
-        let Bool::CompareStrings { equal: true, left, right } = test else { return None };
-        let Strings::Each(nodes, _) = &**left else { return None };
-        let steps = short_path(nodes)
-            .filter(|it| it.last().is_some_and(|it| it.axis == Axis::Attribute))?;
-        let written = steps.iter().map(|step| {
-            let name = self.name(step.test.exact_name()?)?;
-            Some(format!("{}::{name}", step.axis.keyword()))
-        });
-        let path = written.collect::<Option<Vec<_>>>()?.join("/");
-        Some(format!("{path} = {}", self.stored_constant(right)?))
     }
 }

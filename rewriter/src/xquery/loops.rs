@@ -3,7 +3,7 @@
 //! It stores CDATA sections and the results of updates as text nodes side by side. Such a run is
 //! one node here, stood for by its first piece.
 
-use super::emitter::{Emitter, Focus, choice, junction, not};
+use super::emitter::{Emitter, Focus, TRUE, choice, junction, not};
 use super::names::{ATTRIBUTE, ELEMENT, may_be};
 use super::steps::Start;
 use crate::plan::{Axis, Guard, NodeTest, Step};
@@ -26,7 +26,7 @@ impl Emitter<'_> {
         let all_pieces = step.guard.on_all_pieces();
         let guard = all_pieces.as_ref().unwrap_or(&step.guard);
         let has_runs = may_be(&known, &NodeTest::Text) && !keeps_to_the_lineage(step.axis);
-        let keys = self.index_keys(step);
+        let keys = self.index_keys(step, !self.single_items.contains(&start.text));
         let goes_deep = matches!(step.axis, Axis::Descendant | Axis::DescendantOrSelf);
         let if_reachable = guard.without_reachable().filter(|_| goes_deep);
         let uses_start_twice = keys.is_some()
@@ -67,16 +67,28 @@ impl Emitter<'_> {
     /// Those of the nodes below `start` that lie in no hidden element. For many nodes, it is
     /// cheaper to find those elements than to look up from each.
     fn reachable(&mut self, nodes: &str, known: &NodeTest, start: &Start) -> String {
-        let hidden = self.setting.view().shown.element.clone().negated().by_test(&ELEMENT);
-        let hidden = hidden.iter().map(|(test, guard)| {
-            self.step_from(start, &Step::plain(Axis::Descendant, test, guard)).text
-        });
-        let hidden = format!("({})", hidden.collect::<Vec<_>>().join(", "));
-        let hidden = Start { text: self.set(&hidden), known: ELEMENT, single: false };
-        let (inside, _) = self.on_axis(&hidden, Axis::Descendant, known);
+        let shown = &self.setting.view().shown.element;
+        let by_root = self.by_root(shown, &ELEMENT);
+        if by_root == TRUE {
+            return nodes.to_owned();
+        }
         self.with(nodes, |this, nodes| {
+            let all = Start { text: nodes.to_owned(), known: known.clone(), single: false };
+            let hidden =
+                shown.clone().negated().by_test(&ELEMENT).into_iter().map(|(test, guard)| {
+                    // A name alone is found in the index. A condition is dear, and few are ancestors.
+                    let (from, axis) = match guard == Guard::Is(test.clone()) {
+                        true => (start, Axis::Descendant),
+                        false => (&all, Axis::Ancestor),
+                    };
+                    this.in_guard(|this| {
+                        this.step_from(from, &Step::plain(axis, &test, &guard)).text
+                    })
+                });
+            let hidden = format!("({})", hidden.collect::<Vec<_>>().join(", "));
+            let hidden = Start { text: this.set(&hidden), known: ELEMENT, single: false };
+            let (inside, _) = this.on_axis(&hidden, Axis::Descendant, known);
             let few = this.guarded(nodes, known, known, &Guard::Reachable);
-            let by_root = this.by_root(&this.setting.view().shown.element, &ELEMENT);
             let are_few = junction([by_root, format!("count({nodes}) le {FEW_NODES}")], false);
             choice(&are_few, &few, &format!("({nodes} except {inside})"))
         })

@@ -1,18 +1,22 @@
 //! A plan as XQuery, for BaseX and eXist-db.
 //!
 //! Nothing that is emitted can fail on data, and text from a request or a policy is only ever a
-//! string literal or a checked name. On BaseX a step is a path step with predicates (`paths`).
+//! string literal, a constant or a checked name. On BaseX a step is a path step with predicates (`paths`).
 //! eXist-db gets many predicates wrong on stored nodes, so there it is a loop (`loops`).
 
 mod compare;
+mod constants;
 mod dialect;
 mod documents;
 mod emitter;
 mod guards;
+mod keys;
+mod knowledge;
 mod lookups;
 mod loops;
 mod names;
 mod namespaces;
+mod nearest;
 mod nodes;
 mod paths;
 mod reply;
@@ -22,10 +26,13 @@ mod steps;
 mod summary;
 mod update;
 mod view;
+mod vocabulary;
 
 use std::fmt;
 
+pub use constants::Constant;
 pub use dialect::Dialect;
+pub use knowledge::{Assumptions, Knowledge};
 pub use reply::{Record, Request, fetch, probe, query};
 pub use sieve::{Seen, Sieve, Visibility};
 pub use update::{UpdateReply, update};
@@ -35,11 +42,21 @@ pub use update::{UpdateReply, update};
 pub struct Module {
     pub prolog: String,
     pub body: String,
+    /// The values of the external variables.
+    pub constants: Vec<Constant>,
 }
 
+/// With the constants as their variables' defaults, so that it runs as it is.
 impl fmt::Display for Module {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", self.prolog, self.body)
+        let mut rest = self.prolog.as_str();
+        for constant in &self.constants {
+            let declaration = constant.declaration();
+            let Some((before, after)) = rest.split_once(&declaration) else { continue };
+            write!(f, "{before}{declaration} := {}", constant.written())?;
+            rest = after;
+        }
+        write!(f, "{rest}{}", self.body)
     }
 }
 

@@ -5,6 +5,9 @@ use super::emitter::{Emitter, FALSE, Focus, TRUE, balanced, choice, junction};
 use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of};
 use crate::plan::{Expr, Guard, NodeTest, Nodes, Predicate, Reading, Strings};
 
+/// The backends count in 32 bits.
+pub(super) const MOST_ITEMS: usize = 1 << 29;
+
 impl Emitter<'_> {
     pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
         self.sharing(focus, |this| this.unshared_nodes(nodes, focus))
@@ -137,6 +140,14 @@ impl Emitter<'_> {
             items = match predicate {
                 Predicate::Test(test) => {
                     self.filter(&items, known, |this, item| this.boolean(test, item))
+                }
+                Predicate::At(at @ 3..=MOST_ITEMS)
+                    if self.dialect.is_exist() && !matches!(known, NodeTest::Namespace(_)) =>
+                {
+                    format!(
+                        "subsequence({items}, {}, 1)",
+                        self.numeral("xs:integer", at.to_string())
+                    )
                 }
                 Predicate::At(at) if self.loops_over(known) => format!("({items})[{at}]"),
                 Predicate::At(at) => format!("{items}[{at}]"),

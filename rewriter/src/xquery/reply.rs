@@ -4,16 +4,21 @@
 //! letter, its fields, and a semicolon. A field is its length in characters, a colon and its text.
 //! After the record of a document or element comes that node as it is stored, for a [`Sieve`].
 
-use super::emitter::{Emitter, Focus, choice, junction, literal};
+use super::emitter::{Emitter, Focus, choice, junction};
 use super::names::{ATTRIBUTE, ELEMENT, may_be};
+use super::nodes::MOST_ITEMS;
 use super::sieve::Mark;
 use super::steps::Start;
-use super::{Dialect, Module, Sieve, Unsupported};
-use crate::plan::{Axis, Expr, Guard, NamePart, NodeTest, Nodes, Plan, Reading, Step};
+use super::{Assumptions, Dialect, Knowledge, Module, Sieve, Unsupported};
+use crate::plan::{Axis, Expr, Guard, NamePart, NodeTest, Nodes, Plan, Reading, Setting, Step};
 use crate::{Page, plan::Str};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Record {
+    /// Instead of the answer: the assumptions that are wrong, for [`Knowledge::refute`].
+    Refuted,
+    /// Before the answer, for [`Knowledge::confirm`].
+    Stamp,
     /// No document is visible.
     Missing,
     /// A string, number or boolean, as `string()` gives it.
@@ -42,7 +47,9 @@ pub enum Record {
     Namespace,
 }
 
-const LETTERS: [(Record, char); 13] = [
+const LETTERS: [(Record, char); 15] = [
+    (Record::Refuted, 'r'),
+    (Record::Stamp, 'k'),
     (Record::Missing, 'm'),
     (Record::Scalar, 's'),
     (Record::Hits, 'h'),
@@ -73,11 +80,40 @@ impl Record {
 pub struct Request {
     pub module: Module,
     pub sieve: Sieve,
+    pub assumptions: Assumptions,
 }
 
-/// Answers the plan.
-pub fn query(plan: &Plan, page: Page, dialect: Dialect) -> Result<Request, Unsupported> {
-    answer(Emitter::new(plan.setting(), dialect), plan, page)
+/// Answers the plan. Without `knowledge` it assumes nothing, and so cannot be refuted.
+pub fn query(
+    plan: &Plan,
+    page: Page,
+    dialect: Dialect,
+    knowledge: Option<&Knowledge>,
+) -> Result<Request, Unsupported> {
+    assuming(plan, dialect, knowledge, |emitter| answer(emitter, plan, page))
+}
+
+fn assuming<T>(
+    plan: &Plan,
+    dialect: Dialect,
+    knowledge: Option<&Knowledge>,
+    write: impl FnOnce(Emitter) -> T,
+) -> T {
+    // Whether a use of that axis is refused must not depend on the data.
+    let knowledge = knowledge.filter(|_| !plan.uses_namespace_axis());
+    let setting = plan.setting();
+    let database = dialect.database(setting.path()).filter(|_| setting.view().has_many_names());
+    let names = database.zip(knowledge).map(|(name, known)| (name, known.vocabulary(name)));
+    let narrowed = names.as_ref().map(|(_, vocabulary)| Setting {
+        view: vocabulary.view(setting.view()).into(),
+        ..setting.clone()
+    });
+    let mut emitter = Emitter::new(narrowed.as_ref().unwrap_or(setting), dialect);
+    emitter.knowledge = knowledge;
+    if let Some((database, vocabulary)) = names {
+        emitter.assume_vocabulary(database, vocabulary);
+    }
+    write(emitter)
 }
 
 /// Answers the plan on a document that the query brings along, so that nothing need be stored.
@@ -91,7 +127,8 @@ fn answer(mut emitter: Emitter, plan: &Plan, page: Page) -> Result<Request, Unsu
     let top = Focus::top();
     let value = match plan.body() {
         Expr::Nodes(nodes, reading) => {
-            let sieve = emitter.sieve(reading, &emitter.known(nodes, &top));
+            let known = emitter.known(nodes, &top);
+            let sieve = emitter.sieve(reading, &known);
             let answer = emitter.items(nodes, reading, page, &sieve);
             return emitter.request(&answer, sieve);
         }
@@ -105,14 +142,21 @@ fn answer(mut emitter: Emitter, plan: &Plan, page: Page) -> Result<Request, Unsu
 }
 
 /// Gives the document at the plan's path if it is visible, else lists those below the path.
-pub fn fetch(plan: &Plan, dialect: Dialect) -> Result<Request, Unsupported> {
-    let mut emitter = Emitter::new(plan.setting(), dialect);
+pub fn fetch(
+    plan: &Plan,
+    dialect: Dialect,
+    knowledge: Option<&Knowledge>,
+) -> Result<Request, Unsupported> {
+    assuming(plan, dialect, knowledge, |emitter| document_or_listing(emitter, plan))
+}
+
+fn document_or_listing(mut emitter: Emitter, plan: &Plan) -> Result<Request, Unsupported> {
     let reading = match plan.body() {
         Expr::Nodes(_, reading) => reading,
         _ => &Reading::View,
     };
     let sieve = emitter.sieve(reading, &NodeTest::Document);
-    let wanted = literal(plan.setting().path().as_str());
+    let wanted = emitter.text(plan.setting().path().as_str());
     let named = emitter.filter("$documents", &NodeTest::Document, |this, document| {
         format!("({} eq {wanted})", this.path(&document.node))
     });
@@ -128,11 +172,11 @@ pub fn fetch(plan: &Plan, dialect: Dialect) -> Result<Request, Unsupported> {
 }
 
 impl Emitter<'_> {
-    fn sieve(&self, reading: &Reading, known: &NodeTest) -> Sieve {
+    fn sieve(&mut self, reading: &Reading, known: &NodeTest) -> Sieve {
         let has_trees = may_be(known, &ELEMENT) || may_be(known, &NodeTest::Document);
         match reading {
             Reading::View | Reading::SourceIfLeaf if has_trees => {
-                let sieve = Sieve::new(self.setting.view());
+                let sieve = Sieve::new(&self.view_by_root());
                 if self.dialect.is_exist() { sieve.marking_namespaces() } else { sieve }
             }
             _ => Sieve::default(),
@@ -140,14 +184,18 @@ impl Emitter<'_> {
     }
 
     fn request(mut self, answer: &str, sieve: Sieve) -> Result<Request, Unsupported> {
-        let (documents, missing) = (self.documents(), self.record(Record::Missing, &[]));
-        let reply = format!("if (empty({documents})) then {missing} else\n{answer}");
+        let missing = self.record(Record::Missing, &[]);
+        let answer = match (self.visible() == "$stored", self.documents()) {
+            (true, _) => answer.to_owned(),
+            (false, documents) => format!("if (empty({documents})) then {missing} else\n{answer}"),
+        };
+        let reply = format!("if (empty($stored)) then {missing} else\n{}", self.checked(&answer));
         let body = self.enter_for(&reply);
-        let module = self.finish(body)?;
-        Ok(Request { module, sieve })
+        let assumptions = std::mem::take(&mut self.assumptions);
+        Ok(Request { module: self.finish(body)?, sieve, assumptions })
     }
 
-    fn record(&mut self, record: Record, fields: &[String]) -> String {
+    pub(super) fn record(&mut self, record: Record, fields: &[String]) -> String {
         if fields.is_empty() {
             return format!("'{};'", record.letter());
         }
@@ -161,12 +209,14 @@ impl Emitter<'_> {
     fn items(&mut self, nodes: &Nodes, reading: &Reading, page: Page, sieve: &Sieve) -> String {
         let top = Focus::top();
         let (all, known) = (self.in_order(nodes, &top), self.known(nodes, &top));
-        // The backends count in 32 bits.
-        let bounded = |count: usize| count.min(1 << 29);
-        let wanted = match (bounded(page.skip), page.take.map(bounded)) {
-            (0, None) => "$hits".to_owned(),
-            (skip, None) => format!("subsequence($hits, {})", skip + 1),
-            (skip, Some(take)) => format!("subsequence($hits, {}, {take})", skip + 1),
+        let mut bounded =
+            |count: usize| self.numeral("xs:integer", count.min(MOST_ITEMS).to_string());
+        let wanted = match (page.skip.saturating_add(1), page.take) {
+            (1, None) => "$hits".to_owned(),
+            (first, None) => format!("subsequence($hits, {})", bounded(first)),
+            (first, Some(take)) => {
+                format!("subsequence($hits, {}, {})", bounded(first), bounded(take))
+            }
         };
         let count = match page.count_hits {
             true => self.record(Record::Hits, &["string(count($hits))".into()]) + ",\n  ",

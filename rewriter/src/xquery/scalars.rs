@@ -21,8 +21,8 @@ impl Emitter<'_> {
             Str::NormalizeSpace(text) => call("normalize-space", &[text]),
             Str::Translate(text, from, to) => call("translate", &[text, from, to]),
             Str::Concat(parts) => call("concat", &parts.iter().collect::<Vec<_>>()),
-            Str::Literal(text) => literal(text),
-            Str::Parameter(at) => literal(&self.setting.parameters()[*at]),
+            Str::Literal(text) => self.literal(text),
+            Str::Parameter(at) => self.text(&self.setting.parameters()[*at]),
             Str::Variable(slot) => self.slot(*slot),
             Str::Value(nodes, reading) => self.measure(
                 Key::Value(Expr::Str(string.clone())),
@@ -134,7 +134,12 @@ impl Emitter<'_> {
     /// An `xs:double`.
     pub fn number(&mut self, number: &Num, focus: &Focus) -> String {
         match number {
-            Num::Literal(value) => double(value.get()),
+            Num::Literal(value) if value.get().is_finite() && value.get().is_sign_positive() => {
+                self.numeral("xs:double", format!("{:e}", value.get()))
+            }
+            Num::Literal(value) => {
+                format!("xs:double('{}')", format!("{:e}", value.get()).replace("inf", "INF"))
+            }
             Num::Variable(slot) => self.slot(*slot),
             Num::Position | Num::Last | Num::Count(_) | Num::Length(_) | Num::FromBool(_) => {
                 format!("xs:double({})", self.integer(number, focus).unwrap_or_default())
@@ -189,7 +194,7 @@ impl Emitter<'_> {
         }
         Some(match number {
             Num::Literal(value) if value.get() < 0.0 => format!("({})", value.get()),
-            Num::Literal(value) => value.get().to_string(),
+            Num::Literal(value) => self.numeral("xs:integer", value.get().to_string()),
             Num::Position => focus.position.clone(),
             Num::Last => focus.last.clone(),
             Num::Count(nodes) => self.measure(
@@ -277,13 +282,5 @@ impl Arithmetic {
             Self::Divide => "div",
             Self::Modulo => "mod",
         }
-    }
-}
-
-fn double(value: f64) -> String {
-    if value.is_finite() && value.is_sign_positive() {
-        format!("{value:e}")
-    } else {
-        format!("xs:double('{}')", format!("{value:e}").replace("inf", "INF"))
     }
 }

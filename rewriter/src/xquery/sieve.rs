@@ -82,7 +82,13 @@ impl Sieve {
         {
             let shown = sieve.compile(shown, &test, false);
             let readable = sieve.compile(readable, &test, false);
+            // The parent of any node but an element is in the item that holds it.
+            let inside = usize::from(kind != Kind::Element);
+            sieve.reads_ancestors |= shown.reach().max(readable.reach()) > inside;
             sieve.rules.push((kind, shown, readable));
+        }
+        for mark in &mut sieve.marks {
+            mark.upward &= sieve.reads_ancestors;
         }
         sieve
     }
@@ -98,9 +104,10 @@ impl Sieve {
             self.namespaces.insert((ATTRIBUTE, String::new()));
         }
         for (test, namespace) in std::mem::take(&mut self.namespaces) {
-            let (names, upward) = (NameTest::InNamespace(namespace.clone()), test == ELEMENT);
-            let named = if upward { NodeTest::Element(names) } else { NodeTest::Attribute(names) };
-            self.reads_ancestors |= upward;
+            let (names, is_element) = (NameTest::InNamespace(namespace.clone()), test == ELEMENT);
+            let named =
+                if is_element { NodeTest::Element(names) } else { NodeTest::Attribute(names) };
+            let upward = is_element && self.reads_ancestors;
             self.namespace_marks.push((self.marks.len(), namespace));
             self.marks.push(Mark { test, condition: Guard::Is(named), upward });
         }
@@ -173,7 +180,6 @@ impl Sieve {
     }
 
     fn compile(&mut self, guard: &Guard, known: &NodeTest, upward: bool) -> Rule {
-        self.reads_ancestors |= upward;
         match guard {
             Guard::Always(value) => Rule::Always(*value),
             Guard::Is(test) => {
@@ -267,6 +273,22 @@ fn is_plain_attribute(test: &NodeTest) -> bool {
 }
 
 impl Rule {
+    /// How many ancestors it can read.
+    fn reach(&self) -> usize {
+        match self {
+            Self::Always(_) | Self::Is(_) | Self::Marked(_) => 0,
+            Self::Not(inner) => inner.reach(),
+            Self::All(parts) | Self::Any(parts) => parts.iter().map(Self::reach).max().unwrap_or(0),
+            Self::ByName(cases, otherwise) => cases
+                .values()
+                .flatten()
+                .map(|(_, case)| case.reach())
+                .fold(otherwise.reach(), usize::max),
+            Self::Parent(inner) => inner.reach().saturating_add(1),
+            Self::Within(..) => usize::MAX,
+        }
+    }
+
     /// Whether taking an attribute for one in no namespace can turn the result to `value`.
     fn turns_by_plain_attribute(&self, value: bool) -> bool {
         match self {

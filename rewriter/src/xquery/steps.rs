@@ -1,6 +1,6 @@
 //! Paths, step by step, whatever the dialect.
 
-use super::emitter::{Emitter, FALSE, Focus, junction, not};
+use super::emitter::{Emitter, FALSE, Focus, TRUE, junction};
 use super::names::{ATTRIBUTE, ELEMENT, may_be};
 use crate::plan::{Axis, Guard, NodeTest, Nodes, Predicate, Step};
 
@@ -85,6 +85,8 @@ impl Emitter<'_> {
             self.namespace_step(start, step)
         } else if matches!(start.known, NodeTest::Namespace(_)) {
             self.step_from_namespaces(start, step)
+        } else if let Some(nearest) = self.nearest(start, step) {
+            nearest
         } else {
             let start = self.fewest_starts(start, step);
             match self.dialect.is_exist() {
@@ -121,8 +123,11 @@ impl Emitter<'_> {
                 Axis::Descendant => self.never_below(&focus.known, &test),
                 _ => FALSE.to_owned(),
             };
+            if never == TRUE {
+                return FALSE.to_owned();
+            }
             let nodes = self.step_from(&Start::at(focus), &Step::plain(axis, &test, &guard)).text;
-            junction([not(&never), self.any(&nodes, &test)], true)
+            self.any(&nodes, &test)
         });
         junction(branches.collect::<Vec<_>>(), false)
     }

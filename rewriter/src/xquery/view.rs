@@ -20,6 +20,25 @@ impl ByKind {
     }
 }
 
+impl View {
+    /// What all nodes below an element must pass for it to have its stored text.
+    pub(super) fn guards_on_text(&self) -> Vec<(NodeTest, &Guard)> {
+        let Self { shown, readable, layout, .. } = self;
+        let mut kept = vec![(ELEMENT, &shown.element), (NodeTest::Text, &shown.text)];
+        kept.push((NodeTest::Text, &readable.text));
+        if *layout {
+            kept.extend([(NodeTest::Comment, &shown.comment), (INSTRUCTION, &shown.instruction)]);
+        }
+        kept
+    }
+}
+
+impl Guard {
+    pub(super) fn is_outside_the_root(&self) -> bool {
+        *self == Self::ELEMENT.on_parent().negated()
+    }
+}
+
 impl Emitter<'_> {
     /// One of `cases` by the node's kind, else `otherwise`.
     pub(super) fn by_kind(
@@ -37,9 +56,21 @@ impl Emitter<'_> {
         })
     }
 
+    /// As [`Self::by_kind`], for a condition.
+    fn test_by_kind(
+        &mut self,
+        focus: &Focus,
+        kinds: &[NodeTest],
+        otherwise: &str,
+        case: impl FnMut(&mut Self, &Focus) -> String,
+    ) -> String {
+        let condition = self.by_kind(focus, kinds, otherwise, case);
+        self.kept_boolean(condition)
+    }
+
     fn by_rules(&mut self, guards: &ByKind, focus: &Focus) -> String {
         let cases = guards.cases();
-        self.by_kind(focus, &cases.clone().map(|(kind, _)| kind), TRUE, |this, node| {
+        self.test_by_kind(focus, &cases.clone().map(|(kind, _)| kind), TRUE, |this, node| {
             let case = cases.iter().find(|(kind, _)| *kind == kind_of(&node.known));
             case.map_or(FALSE.to_owned(), |(_, guard)| this.guard(guard, node))
         })
@@ -49,9 +80,7 @@ impl Emitter<'_> {
         let view = self.setting.view();
         match focus.known {
             NodeTest::Any => self.apply("permitted", &focus.node, |this| {
-                // BaseX 9 would turn one kind's test into its nodes, and still expect one item.
-                let shown = this.by_rules(&view.shown, &Focus::on("$n"));
-                if shown == TRUE || shown == FALSE { shown } else { this.opaque("boolean", shown) }
+                this.by_rules(&view.shown, &Focus::on("$n"))
             }),
             _ => self.by_rules(&view.shown, focus),
         }
@@ -74,7 +103,7 @@ impl Emitter<'_> {
                  else let $parent := $n/.. return exists({any_is_shown})"
             )
         });
-        choice(&indentation, &indents, &by_rules)
+        self.kept_boolean(choice(&indentation, &indents, &by_rules))
     }
 
     pub(super) fn readable(&mut self, focus: &Focus) -> String {
@@ -87,7 +116,7 @@ impl Emitter<'_> {
     }
 
     pub(super) fn indentation(&mut self, focus: &Focus) -> String {
-        self.by_kind(focus, &[NodeTest::Text], FALSE, |this, text| {
+        self.test_by_kind(focus, &[NodeTest::Text], FALSE, |this, text| {
             this.apply("indentation", &text.node, |this| {
                 let value = this.stored_value(&Focus::knowing("$n", NodeTest::Text));
                 let (next, siblings) = (this.next_sibling("$n"), this.children("$parent"));
@@ -144,7 +173,7 @@ impl Emitter<'_> {
     }
 
     pub(super) fn first_piece(&mut self, focus: &Focus) -> String {
-        self.by_kind(focus, &[NodeTest::Text], TRUE, |this, text| {
+        self.test_by_kind(focus, &[NodeTest::Text], TRUE, |this, text| {
             let mut before = Step::plain(Axis::PrecedingSibling, &NodeTest::Any, &Guard::Shown);
             before.predicates.push(crate::plan::Predicate::At(1));
             format!("empty({}/self::text())", this.step(&before, text))
@@ -183,6 +212,8 @@ impl Emitter<'_> {
     fn stored_value(&mut self, focus: &Focus) -> String {
         if focus.is_namespace() {
             format!("{}(3)", focus.node)
+        } else if self.dialect.is_exist() && matches!(focus.known, NodeTest::Element(_)) {
+            self.call("element-string", &[&focus.node])
         } else if self.dialect.is_exist() && !matches!(focus.known, NodeTest::Attribute(_)) {
             self.call("string", &[&focus.node])
         } else {
@@ -198,11 +229,10 @@ impl Emitter<'_> {
             Reading::SourceIfLeaf | Reading::View if focus.known == NodeTest::Any => {
                 self.apply("value", &focus.node, |this| this.view_value(&Focus::on("$n")))
             }
-            Reading::SourceIfLeaf => {
-                let leaves = self.only_leaves(&focus.known);
-                choice(&leaves, &self.stored_value(focus), &self.view_value(focus))
+            Reading::SourceIfLeaf if self.only_leaves(&focus.known) == TRUE => {
+                self.stored_value(focus)
             }
-            Reading::View => self.view_value(focus),
+            Reading::SourceIfLeaf | Reading::View => self.view_value(focus),
         }
     }
 
@@ -235,14 +265,8 @@ impl Emitter<'_> {
 
     /// False only if the view leaves the text below the node as it is.
     fn alters_text(&mut self, parent: &Focus) -> String {
-        let View { shown, readable, layout, .. } = &**self.setting.view();
-        let mut kept = vec![(ELEMENT, &shown.element), (NodeTest::Text, &shown.text)];
-        kept.push((NodeTest::Text, &readable.text));
-        if *layout {
-            kept.extend([(NodeTest::Comment, &shown.comment), (INSTRUCTION, &shown.instruction)]);
-        }
         let mut causes = Vec::new();
-        for (kind, guard) in kept {
+        for (kind, guard) in self.setting.view().guards_on_text() {
             // Below an element, the root decides on any other node as it does on text.
             let as_text = kind != ELEMENT && parent.known != NodeTest::Document;
             let may_alter =
@@ -257,8 +281,12 @@ impl Emitter<'_> {
                         found.push(self.guard(&above, parent));
                         found.push(self.some(parent, Axis::Descendant, &ELEMENT, &above));
                     }
+                    cause if as_text && cause.is_outside_the_root() => {}
                     cause => {
                         let by_root = self.by_root(&cause.clone().negated(), &kind);
+                        if by_root == TRUE {
+                            continue;
+                        }
                         let some = self.some(parent, Axis::Descendant, &kind, &cause);
                         found.push(junction([not(&by_root), some], true));
                     }

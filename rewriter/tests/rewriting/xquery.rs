@@ -1,7 +1,7 @@
 //! The text that is sent to BaseX and eXist-db.
 
 use xveil_policy::Identity;
-use xveil_rewriter::xquery::{self, Dialect};
+use xveil_rewriter::xquery::{self, Dialect, Knowledge};
 use xveil_rewriter::{DocumentPath, Page, Rewriter};
 
 use crate::{plan, plan_at, rewriter};
@@ -12,7 +12,10 @@ const DIALECTS: [(&str, Dialect); 3] =
 const READ_ALL: &str = "accept read subtree /";
 
 fn text(rewriter: &Rewriter, xpath: &str, dialect: Dialect) -> String {
-    xquery::query(&plan(rewriter, xpath), Page::ALL, dialect).unwrap().module.to_string()
+    xquery::query(&plan(rewriter, xpath), Page::ALL, dialect, Some(&Knowledge::default()))
+        .unwrap()
+        .module
+        .to_string()
 }
 
 #[test]
@@ -32,7 +35,10 @@ fn generated_text() {
         ];
         let mut all =
             queries.map(|it| format!("(: {it} :)\n{}\n", text(&rewriter, it, dialect))).to_vec();
-        all.push(format!("(: fetch :)\n{}", xquery::fetch(&documents, dialect).unwrap().module));
+        all.push(format!(
+            "(: fetch :)\n{}",
+            xquery::fetch(&documents, dialect, None).unwrap().module
+        ));
         insta::assert_snapshot!(name, all.join("\n"));
     }
 }
@@ -54,7 +60,10 @@ fn text_from_a_request_stays_inside_its_literal() {
     for (_, dialect) in DIALECTS {
         let plan =
             plan_at(&Rewriter::unrestricted(), "u", "db/it's&.xml", "concat(/a, \"'),&x;\r\")");
-        let text = xquery::query(&plan, Page::ALL, dialect).unwrap().module.to_string();
+        let text = xquery::query(&plan, Page::ALL, dialect, Some(&Knowledge::default()))
+            .unwrap()
+            .module
+            .to_string();
         assert!(text.contains("'&apos;),&amp;x;&#13;'"), "{text}");
         assert!(text.contains("it&apos;s&amp;.xml'"), "{text}");
     }
@@ -84,18 +93,60 @@ fn rules_on_other_names_add_nothing_to_a_fetch() {
         let rules: Vec<_> = [READ_ALL].into_iter().chain(denials.iter().map(|it| &**it)).collect();
         let path = DocumentPath::parse("db/a.xml").unwrap();
         let plan = rewriter(&rules).documents(&Identity::user("u"), &path).unwrap();
-        xquery::fetch(&plan, dialect).unwrap().module
+        xquery::fetch(&plan, dialect, None).unwrap().module
     };
     for (_, dialect) in DIALECTS {
         assert_eq!(fetch(12, dialect), fetch(200, dialect));
     }
 }
 
+fn with_other_names(count: usize, rule: &str) -> Rewriter {
+    let denials: Vec<_> =
+        (0..count).map(|at| format!("deny read node //n{at}[k = {at}]")).collect();
+    rewriter(
+        &[READ_ALL, rule].into_iter().chain(denials.iter().map(|it| &**it)).collect::<Vec<_>>(),
+    )
+}
+
+#[test]
+fn on_basex_rules_on_names_that_the_database_lacks_are_left_out() {
+    let learned = |count| {
+        let plan = plan(&with_other_names(count, "deny read node //b"), "//a[. = 'x']");
+        let mut knowledge = Knowledge::default();
+        let first = xquery::query(&plan, Page::ALL, Dialect::Basex, Some(&knowledge)).unwrap();
+        knowledge.refute(&first.assumptions, &["=a b p:n3".to_owned()]);
+        xquery::query(&plan, Page::ALL, Dialect::Basex, Some(&knowledge)).unwrap().module
+    };
+    assert_eq!(learned(12), learned(200));
+    assert!(learned(12).to_string().contains("::n3"));
+}
+
+#[test]
+fn on_exist_db_requests_of_one_form_share_their_text() {
+    let rewriter = rewriter(&[READ_ALL, "deny read node //a[@owner != $USER]"]);
+    let [one, other] = [
+        ("u", "db/a.xml", "//a[@k = 'x'][b > 1][5]"),
+        ("v", "db/b.xml", "//a[@k = 'y'][b > 2][7]"),
+    ]
+    .map(|(user, path, xpath)| {
+        let plan = plan_at(&rewriter, user, path, xpath);
+        xquery::query(&plan, Page::ALL, Dialect::Exist, None).unwrap().module
+    });
+    assert_eq!((one.prolog, one.body), (other.prolog, other.body));
+    assert_ne!(one.constants, other.constants);
+}
+
+#[test]
+fn a_refusal_does_not_depend_on_which_names_the_database_has() {
+    let plan = plan(&with_other_names(12, "deny read node //n1[namespace::* | b]"), "count(//*)");
+    assert!(xquery::query(&plan, Page::ALL, Dialect::Basex, Some(&Knowledge::default())).is_err());
+}
+
 #[test]
 fn only_some_uses_of_the_namespace_axis_are_refused() {
     let refusal = |xpath| {
         let request =
-            xquery::query(&plan(&Rewriter::unrestricted(), xpath), Page::ALL, Dialect::Basex);
+            xquery::query(&plan(&Rewriter::unrestricted(), xpath), Page::ALL, Dialect::Basex, None);
         request.err().map(|unsupported| unsupported.to_string())
     };
     assert_eq!(refusal("//namespace::*[. = 'u'][1]/../@*"), None);
@@ -109,7 +160,7 @@ fn on_exist_db_a_rule_meets_the_stored_namespace_and_not_the_written_one() {
 
     let rewriter = crate::rewriter(&["accept read subtree /", "deny read node //h:secret"]);
     let plan = crate::plan(&rewriter, "/");
-    let sieve = xveil_rewriter::xquery::fetch(&plan, Dialect::Exist).unwrap().sieve;
+    let sieve = xveil_rewriter::xquery::fetch(&plan, Dialect::Exist, None).unwrap().sieve;
     let judge = |written, is_stored_in_h| {
         let mut node = Seen::new(xveil_rewriter::Kind::Element, written, "secret");
         sieve.mark(&mut node, |_| Ok::<_, ()>(is_stored_in_h)).unwrap();

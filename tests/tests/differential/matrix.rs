@@ -37,6 +37,12 @@ fn queries() -> Vec<String> {
         }
         queries.push(format!("{context}[lang('en')]"));
     }
+    // From many elements, these have a form of their own.
+    for axis in ["following", "following-sibling", "preceding", "preceding-sibling"] {
+        for rest in ["*[1]", "*[2]", "*[4]", "a[1]", "*[@a][1]", "*[1][@a]", "*[1][2]", "*[1]/.."] {
+            queries.push(format!("//*/{axis}::{rest}"));
+        }
+    }
     queries
 }
 

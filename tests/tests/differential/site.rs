@@ -88,6 +88,9 @@ impl Site {
             Storage::Server(server, collection) => {
                 server.drop_collection(collection.name());
                 files.iter().for_each(|(path, bytes)| server.store(path, bytes));
+                // What it had learned of other documents would keep a case from replaying alone.
+                let _entered = self.runtime.enter();
+                self.backend = Some(xveil_backend::open(&server.backend_config()).unwrap());
             }
         }
     }

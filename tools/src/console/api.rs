@@ -145,7 +145,7 @@ fn written(value: impl Serialize) -> Result<String> {
 
 /// For each dialect, what would be sent, or why nothing would.
 fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
-    let text = |dialect| match xquery::query(plan, Page::ALL, dialect) {
+    let text = |dialect| match xquery::query(plan, Page::ALL, dialect, None) {
         Ok(request) => request.module.to_string(),
         Err(reason) => format!("This backend cannot run the query: {reason}"),
     };

@@ -69,3 +69,35 @@ declare function local:namespaces($element, $bindings) {
   for $prefix in map:keys($all) order by $prefix
   return if ($all($prefix) eq '') then () else [$element, $prefix, $all($prefix)]
 };
+
+(: How many members of an array in document order come before the node, or also lie within it.
+   At least $low do, and at most $high. :)
+declare function local:rank($nodes, $n, $or-within, $low, $high) {
+  if ($low eq $high) then $low
+  else
+    let $middle := ($low + $high + 1) idiv 2
+    let $member := $nodes($middle)
+    return if ($member << $n or ($or-within and ($member is $n or local:is-above($n, $member))))
+    then local:rank($nodes, $n, $or-within, $middle, $high)
+    else local:rank($nodes, $n, $or-within, $low, $middle - 1)
+};
+
+declare function local:is-above($outer, $inner) {
+  some $above in $inner/ancestor::* satisfies $above is $outer
+};
+
+(: Of an array in document order, the member that is the nth on the node's following axis. :)
+declare function local:nth-after($nodes, $n, $nth) {
+  let $at := local:rank($nodes, $n, true(), 0, array:size($nodes)) + $nth
+  return if ($at gt array:size($nodes)) then () else $nodes($at)
+};
+
+(: The same for the preceding axis, which leaves out the ancestors. :)
+declare function local:nth-before($nodes, $n, $nth) {
+  let $rank := local:rank($nodes, $n, false(), 0, array:size($nodes))
+  let $near :=
+    for $back in 1 to min(($rank, $nth + count($n/ancestor::*)))
+    let $member := $nodes($rank + 1 - $back)
+    return if (local:is-above($member, $n)) then () else $member
+  return subsequence($near, $nth, 1)
+};

@@ -32,7 +32,7 @@ declare function local:whole($nodes, $others) {
    and cuts the characters of comments and instructions to 16 bits. :)
 declare function local:string($n) {
   if ($n instance of element() or $n instance of document-node())
-  then string-join(for $piece in $n/descendant::text() return string($piece))
+  then local:element-string($n)
   else if (exists($n/self::text()))
   then string-join(for $piece in local:run($n) return string($piece))
   else if ($n instance of attribute()) then string($n)
@@ -40,6 +40,10 @@ declare function local:string($n) {
     let $markup := serialize($n)
     return if ($n instance of comment()) then substring($markup, 5, string-length($markup) - 7)
     else substring-after(substring($markup, 1, string-length($markup) - 2), ' ')
+};
+
+declare function local:element-string($n) {
+  string-join(for $piece in $n/descendant::text() return string($piece))
 };
 
 (: name() fails on an instruction, and local-name() may give the root element's. :)
@@ -93,4 +97,19 @@ declare function local:next($n) {
    or miss what was inserted before that one. :)
 declare function local:earlier($n, $siblings) {
   for $sibling in local:set($siblings) return if ($sibling << $n) then $sibling else ()
+};
+
+(: Tells this set of documents from any other. :)
+declare function local:identity($documents) {
+  util:hash(string-join(for $document in $documents return string(util:document-id($document)), ' '), 'sha-1')
+};
+
+(: A moment before the query began, and the documents. :)
+declare function local:stamp($documents) {
+  concat(current-dateTime() - xs:dayTimeDuration('PT1S'), ' ', local:identity($documents))
+};
+
+declare function local:unchanged($documents, $stamp) {
+  if (substring-after($stamp, ' ') ne local:identity($documents)) then false()
+  else empty(xmldb:find-last-modified-since($documents, xs:dateTime(substring-before($stamp, ' '))))
 };

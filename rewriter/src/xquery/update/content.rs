@@ -45,9 +45,9 @@ impl Request<'_> {
                 format!("u:attribute({}, {value})", self.attribute_name(name))
             }
             Content::Text(text) => format!("string({})", self.emitter.string(text, &Focus::top())),
-            Content::Comment(text) => format!("u:comment({})", literal(text)),
+            Content::Comment(text) => format!("u:comment({})", self.emitter.text(text)),
             Content::Instruction(target, data) => {
-                format!("u:instruction({}, {})", literal(target), literal(data))
+                format!("u:instruction({}, {})", literal(target), self.emitter.text(data))
             }
             Content::Copies { slot, attributes_as_text: false } => self.emitter.slot(*slot),
             Content::Copies { slot, .. } => {

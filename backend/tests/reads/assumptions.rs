@@ -1,0 +1,96 @@
+//! One backend keeps answering rightly while the documents stop being as it has come to assume.
+
+use std::time::Duration;
+
+use xveil_policy::Identity;
+use xveil_rewriter::{DocumentPath, Rewriter};
+use xveil_test_servers::{Kind, Server};
+
+use crate::{answer_from, budget, plan};
+
+/// An update by someone who may do everything.
+async fn change(server: &Server, path: &str, operation: &str) {
+    let request = format!(
+        "<x:modifications version='1.0' xmlns:x='http://www.xmldb.org/xupdate'>{operation}</x:modifications>"
+    );
+    let path = DocumentPath::parse(path).unwrap();
+    let plan = Rewriter::unrestricted().update(&Identity::user("u"), &path, &request).unwrap();
+    let backend = xveil_backend::open(&server.backend_config()).unwrap();
+    assert_eq!(backend.update(plan.into(), budget()).await.unwrap().changed, 1);
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_rule_applies_as_soon_as_its_name_appears() {
+    let names: Vec<_> = (0..20).map(|at| format!("//n{at} | //@k{at}")).collect();
+    let hidden = names.join(" | ");
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        let path = collection.store("a.xml", "<r><a k='v'>x</a><b>y</b><n1>z</n1></r>");
+        let backend = xveil_backend::open(&server.backend_config()).unwrap();
+        let seen = async || {
+            let plan = plan(&hidden, &path, "concat(/r, count(//*), count(//@*))");
+            answer_from(&*backend, plan).await.unwrap()
+        };
+        assert_eq!(seen().await, "xy31", "{kind:?}");
+        change(&server, &path, "<x:append select='/r/a'><n7>secret</n7></x:append>").await;
+        assert_eq!(seen().await, "xy31", "{kind:?}");
+        change(&server, &path, "<x:rename select='/r/b'>n8</x:rename>").await;
+        assert_eq!(seen().await, "x21", "{kind:?}");
+        change(&server, &path, "<x:rename select='/r/a/@k'>k3</x:rename>").await;
+        assert_eq!(seen().await, "x20", "{kind:?}");
+        collection.store("a.xml", "<r xmlns:p='urn:p'><n9>secret</n9><p:n9>w</p:n9></r>");
+        assert_eq!(seen().await, "w20", "{kind:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_look_up_notices_a_hidden_part_that_was_not_there_before() {
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        let path = collection.store("a.xml", "<r><item id='1'><name>a</name></item><note/></r>");
+        let backend = xveil_backend::open(&server.backend_config()).unwrap();
+        let found = async |path: &str, name: &str| {
+            let plan = plan("//note", path, &format!("//item[name = '{name}']/@id"));
+            answer_from(&*backend, plan).await.unwrap()
+        };
+        // A document that is less than a second old is always looked through.
+        tokio::time::sleep(Duration::from_millis(1100)).await;
+        for path in [&path, &path, collection.name(), collection.name()] {
+            assert_eq!(found(path, "a").await, "1", "{kind:?}");
+        }
+        collection.store("b.xml", "<r><item id='2'><name>a<note>b</note></name></item></r>");
+        assert_eq!(found(collection.name(), "a").await, "12", "{kind:?}");
+        change(&server, &path, "<x:append select='//name'><note>b</note></x:append>").await;
+        assert_eq!(found(&path, "a").await, "1", "{kind:?}");
+        assert_eq!(found(&path, "ab").await, "", "{kind:?}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs TEST_EXIST"]
+async fn a_query_that_exist_db_has_kept_takes_nothing_from_its_last_run() {
+    let server = Server::exist();
+    let collection = server.collection();
+    let owners = ["u", "other"];
+    let paths = owners.map(|owner| {
+        let items = (3..9).map(|at| format!("<item k='{at}' owner='{owner}'> {at}\r</item>"));
+        let xml = format!("<r>{}</r>", items.collect::<String>()).replace('\r', "&#13;");
+        collection.store(&format!("{owner}.xml"), xml)
+    });
+    let backend = xveil_backend::open(&server.backend_config()).unwrap();
+    for at in 3..9 {
+        for (owner, path) in owners.iter().zip(&paths) {
+            let xpath = format!(
+                "concat(//item[@k = '{at}'], count(//item[@k >= {at}]), //item[. = ' {at}\r']/@k)"
+            );
+            let found = answer_from(&*backend, plan("//item[@owner != $USER]", path, &xpath)).await;
+            let expected =
+                if *owner == "u" { format!(" {at}\r{}{at}", 9 - at) } else { "0".into() };
+            assert_eq!(found.unwrap(), expected);
+        }
+    }
+}
