@@ -23,11 +23,16 @@ impl DocumentPath {
         if text.contains(|c: char| c == '\\' || c.is_control() || !is_xml_char(c)) {
             return Err(PathError::Character);
         }
-        let segments: Vec<&str> = text.split('/').filter(|part| !part.is_empty()).collect();
-        if segments.iter().any(|part| matches!(*part, "." | "..")) {
-            return Err(PathError::Relative);
+        let mut path = String::with_capacity(text.len());
+        for segment in text.split('/').filter(|segment| !segment.is_empty()) {
+            if matches!(segment, "." | "..") {
+                return Err(PathError::Relative);
+            } else if !path.is_empty() {
+                path.push('/');
+            }
+            path.push_str(segment);
         }
-        Ok(Self(segments.join("/")))
+        Ok(Self(path))
     }
 
     pub fn as_str(&self) -> &str {

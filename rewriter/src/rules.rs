@@ -1,6 +1,6 @@
 //! A policy's rules, parsed once and indexed by subject.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use xveil_policy::{Glob, Identity, Policy, PolicyError, Privilege, USER_VARIABLE};
@@ -24,7 +24,7 @@ pub(crate) struct Rules {
     patterns: Vec<Vec<Guard>>,
     /// The names of the parameters.
     variables: Vec<String>,
-    by_subject: HashMap<String, usize>,
+    by_subject: BTreeMap<String, usize>,
     subjects: Vec<SubjectRules>,
 }
 
@@ -73,7 +73,7 @@ impl Rules {
             policy,
             patterns: Vec::new(),
             variables: vec![USER_VARIABLE.to_owned()],
-            by_subject: HashMap::new(),
+            by_subject: BTreeMap::new(),
             subjects: Vec::new(),
         }
     }

@@ -28,12 +28,19 @@ impl Snapshot {
 
     /// The document at `path`, or else those below it.
     pub fn range(&self, path: &DocumentPath) -> Range<usize> {
-        let bound = |end| self.find(&format!("{path}{end}")).unwrap_or_else(|place| place);
+        let bound = |end: u8| {
+            self.documents.partition_point(|document| {
+                match document.path.strip_prefix(path.as_str()) {
+                    Some(rest) => rest.bytes().next() < Some(end),
+                    None => document.path.as_str() < path.as_str(),
+                }
+            })
+        };
         match self.find(path.as_str()) {
             Ok(at) => at..at + 1,
             Err(_) if path.as_str().is_empty() => 0..self.documents.len(),
             // `0` is the character after the slash, and no path ends in a slash.
-            Err(_) => bound('/')..bound('0'),
+            Err(_) => bound(b'/')..bound(b'0'),
         }
     }
 

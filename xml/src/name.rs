@@ -35,13 +35,15 @@ impl fmt::Display for QName {
 }
 
 /// Whether `c` may start a name that has no colon.
+#[inline]
 pub fn is_name_start(c: char) -> bool {
-    c != ':' && xmlparser::XmlCharExt::is_xml_name_start(&c)
+    c.is_ascii_alphabetic() || c != ':' && xmlparser::XmlCharExt::is_xml_name_start(&c)
 }
 
 /// Whether `c` may continue a name that has no colon.
+#[inline]
 pub fn is_name_char(c: char) -> bool {
-    c != ':' && xmlparser::XmlCharExt::is_xml_name(&c)
+    c.is_ascii_alphanumeric() || c != ':' && xmlparser::XmlCharExt::is_xml_name(&c)
 }
 
 pub fn is_ncname(text: &str) -> bool {
@@ -49,6 +51,7 @@ pub fn is_ncname(text: &str) -> bool {
     chars.next().is_some_and(is_name_start) && chars.all(is_name_char)
 }
 
+#[inline]
 pub fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
 }

@@ -24,6 +24,12 @@ impl Writer {
         Self::default()
     }
 
+    /// Makes room for so many more bytes, and for the names of a few open elements.
+    pub fn reserve(&mut self, bytes: usize) {
+        self.out.reserve(bytes);
+        self.names.reserve(64);
+    }
+
     /// `in_scope` has the element's (prefix, namespace) pairs in any order, with those that its
     /// attributes need. Without the empty prefix it has no default namespace. The binding that
     /// `name` needs is added.

@@ -125,6 +125,15 @@ async fn read<T: Send + 'static>(
     if let Some(result) = inline(budget, |budget| work(&reader, budget)) {
         return Ok(result?);
     }
+    // Boxed, so that a small read does not carry its timer.
+    Box::pin(read_elsewhere(reader, budget, work)).await
+}
+
+async fn read_elsewhere<T: Send + 'static>(
+    reader: Reader,
+    budget: Budget,
+    work: impl Fn(&Reader, Budget) -> Result<T, StoreError> + Send + 'static,
+) -> Result<T, BackendError> {
     let guard = CancelOnDrop(Arc::default());
     let reader = reader.cancelled_by(Arc::clone(&guard.0));
     let task = tokio::task::spawn_blocking(move || work(&reader, budget));

@@ -11,7 +11,7 @@ use xveil_policy::Identity;
 
 use super::htpasswd::{self, Users};
 use super::{Refusal, Throttle, fingerprint};
-use crate::cache::Cache;
+use crate::cache::CacheByHash;
 use crate::config::BasicConfig;
 
 const CACHED_LOGINS: usize = 1 << 15;
@@ -25,7 +25,7 @@ pub struct Basic {
     failures_per_minute: NonZeroU32,
     cache_time: Duration,
     /// By a secret hash of the client's address and the name.
-    verified: Cache<u64, Arc<Login>>,
+    verified: CacheByHash<Arc<Login>>,
 }
 
 struct Login {
@@ -44,7 +44,7 @@ impl Basic {
             throttle,
             failures_per_minute: config.failures_per_minute.unwrap_or(FAILURES_PER_MINUTE),
             cache_time: Duration::from_secs(config.cache_seconds.unwrap_or(CACHE_SECONDS).into()),
-            verified: Cache::new(CACHED_LOGINS),
+            verified: CacheByHash::new(CACHED_LOGINS),
         })
     }
 
@@ -57,7 +57,17 @@ impl Basic {
         if let Some(identity) = self.recall(key, &fingerprint) {
             return Ok(identity);
         }
+        // Boxed, as are the other rare waits, so that every request's future stays small.
+        Box::pin(self.verify((name, password), client, key, fingerprint)).await
+    }
 
+    async fn verify(
+        &self,
+        (name, password): (&str, &str),
+        client: IpAddr,
+        key: u64,
+        fingerprint: [u8; 32],
+    ) -> Result<Arc<Identity>, Refusal> {
         let attempt = self.throttle.attempt(client, name, self.failures_per_minute);
         let turn = attempt.turn().await?;
         // Another connection of this user's may have had its turn meanwhile.

@@ -104,7 +104,7 @@ impl Authenticator {
                     (basic.identify(credentials.trim(), client).await?, "basic")
                 }
                 (_, Some(jwt)) if scheme.eq_ignore_ascii_case("bearer") => {
-                    (jwt.identify(credentials.trim()).await?, "jwt")
+                    (Box::pin(jwt.identify(credentials.trim())).await?, "jwt")
                 }
                 _ => return Err(Refusal::Invalid("this authorization scheme is not accepted")),
             };

@@ -12,13 +12,16 @@ pub const XML: &str = "application/xml; charset=UTF-8";
 pub const TEXT: &str = "text/plain; charset=UTF-8";
 pub const JSON: &str = "application/json";
 
-const COMMON_HEADERS: [(header::HeaderName, &str); 4] = [
+const COMMON_HEADERS: [(header::HeaderName, HeaderValue); 4] = [
     // A view belongs to one user and one version of the policy.
-    (header::CACHE_CONTROL, "no-store"),
-    (header::VARY, "Accept"),
-    (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    (header::CACHE_CONTROL, HeaderValue::from_static("no-store")),
+    (header::VARY, HeaderValue::from_static("Accept")),
+    (header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")),
     // A script that one user stored must not run in a browser with another's login.
-    (header::CONTENT_SECURITY_POLICY, "sandbox; default-src 'none'; style-src 'unsafe-inline'"),
+    (
+        header::CONTENT_SECURITY_POLICY,
+        HeaderValue::from_static("sandbox; default-src 'none'; style-src 'unsafe-inline'"),
+    ),
 ];
 
 #[derive(Clone, Debug)]
@@ -94,7 +97,7 @@ impl Format {
         let headers = response.headers_mut();
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(media_type));
         for (name, value) in COMMON_HEADERS {
-            headers.insert(name, HeaderValue::from_static(value));
+            headers.insert(name, value);
         }
         response
     }

@@ -1,8 +1,7 @@
 //! Named values from a URL, a form or an envelope. Each must be taken, or the request is refused.
 
 use std::collections::BTreeMap;
-
-use percent_encoding::percent_decode;
+use std::collections::btree_map::Entry;
 
 use super::Problem;
 
@@ -18,10 +17,18 @@ impl Parameters {
     }
 
     pub fn add(&mut self, name: &str, value: &str) -> Result<(), Problem> {
-        match self.values.insert(name.to_owned(), value.to_owned()) {
-            Some(_) => Err(self.refusal(name, "is given more than once")),
-            None => Ok(()),
-        }
+        self.insert(name.to_owned(), value.to_owned())
+    }
+
+    fn insert(&mut self, name: String, value: String) -> Result<(), Problem> {
+        let repeated = match self.values.entry(name) {
+            Entry::Occupied(earlier) => earlier.key().clone(),
+            Entry::Vacant(place) => {
+                place.insert(value);
+                return Ok(());
+            }
+        };
+        Err(self.refusal(&repeated, "is given more than once"))
     }
 
     /// Unlike a browser's parser, this one refuses bytes that it cannot decode: with replacement
@@ -31,7 +38,7 @@ impl Parameters {
             let mut sides = pair.splitn(2, |&byte| byte == b'=');
             let mut next = || decode_field(sides.next().unwrap_or_default(), charset);
             let (name, value) = (next()?, next()?);
-            self.add(&name, &value)?;
+            self.insert(name, value)?;
         }
         Ok(())
     }
@@ -97,10 +104,26 @@ impl Parameters {
     }
 }
 
+/// A `%` without two hexadecimal digits stands for itself.
+fn unescape(mut field: &[u8]) -> Vec<u8> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    let mut bytes = Vec::with_capacity(field.len());
+    while let [first, rest @ ..] = field {
+        field = rest;
+        if let (b'%', [high, low, after @ ..]) = (first, rest)
+            && let (Some(high), Some(low)) = (digit(high), digit(low))
+        {
+            bytes.push((16 * high + low) as u8);
+            field = after;
+        } else {
+            bytes.push(if *first == b'+' { b' ' } else { *first });
+        }
+    }
+    bytes
+}
+
 fn decode_field(field: &[u8], charset: Option<&str>) -> Result<String, Problem> {
-    let spaced: Vec<u8> =
-        field.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-    let bytes: Vec<u8> = percent_decode(&spaced).collect();
+    let bytes = unescape(field);
     let text = match charset.filter(|label| !label.eq_ignore_ascii_case("utf-8")) {
         Some(label) if !bytes.is_ascii() => xveil_xml::decode(&bytes, Some(label)).ok(),
         _ => String::from_utf8(bytes).ok(),
@@ -109,4 +132,19 @@ fn decode_field(field: &[u8], charset: Option<&str>) -> Result<String, Problem> 
         Problem::bad_request(format!("a parameter is not {}", charset.unwrap_or("UTF-8")))
             .with_help("encode it as UTF-8, then percent-encode those bytes")
     })
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_field_is_unescaped_as_the_url_standard_says() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let mut byte = || *random.choice(b"%%%+2bBfg0\xE9").unwrap();
+            let field = [(); 6].map(|()| byte());
+            let spaced = field.map(|byte| if byte == b'+' { b' ' } else { byte });
+            let expected = Vec::from_iter(percent_encoding::percent_decode(&spaced));
+            assert_eq!(super::unescape(&field), expected, "{field:?}");
+        }
+    }
 }

@@ -1,5 +1,7 @@
 //! Which dialect a URL belongs to, and which documents it names.
 
+use std::borrow::Cow;
+
 use hyper::StatusCode;
 use percent_encoding::percent_decode_str;
 use xveil_rewriter::DocumentPath;
@@ -52,9 +54,9 @@ fn below<'a>(path: &'a str, prefix: &str) -> Option<&'a str> {
     path.strip_prefix(prefix).filter(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
-fn decode(encoded: &str) -> Result<String, Problem> {
+fn decode(encoded: &str) -> Result<Cow<'_, str>, Problem> {
     let decoded = percent_decode_str(encoded).decode_utf8();
-    Ok(decoded.map_err(|_| Problem::bad_request("the path is not UTF-8"))?.into_owned())
+    decoded.map_err(|_| Problem::bad_request("the path is not UTF-8"))
 }
 
 fn normalize(text: &str) -> Result<DocumentPath, Problem> {

@@ -1,12 +1,13 @@
 //! Counts what is in progress, and refuses at once what would be too much.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasher, RandomState};
+use std::collections::hash_map::Entry;
+use std::hash::{BuildHasher, BuildHasherDefault, RandomState};
 use std::sync::{Arc, Mutex};
 
 use super::failure::Failure;
 use crate::auth::Authenticated;
-use crate::cache::lock;
+use crate::cache::{Unchanged, lock};
 use crate::config::Limits;
 
 pub struct Admission {
@@ -20,7 +21,7 @@ struct Load {
     requests: usize,
     body_bytes: usize,
     /// By the hash of the name. A user with nothing in progress has no entry.
-    by_user: HashMap<u64, usize>,
+    by_user: HashMap<u64, usize, BuildHasherDefault<Unchanged>>,
 }
 
 /// Held until the reply's last byte is handed over.
@@ -72,8 +73,11 @@ impl Drop for Permit {
         let mut load = lock(&self.admission.load);
         load.requests -= 1;
         load.body_bytes -= self.body_bytes;
-        if let Some(own) = load.by_user.remove(&self.user).filter(|&own| own > 1) {
-            load.by_user.insert(self.user, own - 1);
+        if let Entry::Occupied(mut own) = load.by_user.entry(self.user) {
+            *own.get_mut() -= 1;
+            if *own.get() == 0 {
+                own.remove();
+            }
         }
     }
 }

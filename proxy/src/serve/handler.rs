@@ -59,7 +59,8 @@ impl Server {
                 let delays_shutdown = call.server.stopping.subscribe();
                 let update = tokio::spawn(async move {
                     let _held = delays_shutdown;
-                    call.complete(work, reply).await
+                    let result = catching_bugs(call.execute(work, &reply)).await;
+                    call.finish(result)
                 });
                 match update.await {
                     Ok(response) => response,
@@ -67,13 +68,19 @@ impl Server {
                     Err(_) => std::future::pending().await,
                 }
             }
-            Ok((work, reply)) => call.complete(work, reply).await,
+            Ok((work, reply)) => {
+                let result = catching_bugs(call.execute(work, &reply)).await;
+                call.finish(result)
+            }
         }
     }
 }
 
-async fn catching_bugs<T>(step: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
-    AssertUnwindSafe(step).catch_unwind().await.unwrap_or(Err(Failure::Bug))
+/// An `async fn` would hold `step` twice.
+fn catching_bugs<T>(
+    step: impl Future<Output = Result<T, Failure>>,
+) -> impl Future<Output = Result<T, Failure>> {
+    AssertUnwindSafe(step).catch_unwind().map(|caught| caught.unwrap_or(Err(Failure::Bug)))
 }
 
 impl Call {
@@ -126,11 +133,6 @@ impl Call {
         Ok((work?, request.reply))
     }
 
-    async fn complete(mut self, work: Work, reply: Reply) -> hyper::Response<ReplyBody> {
-        let result = catching_bugs(self.execute(work, &reply)).await;
-        self.finish(result)
-    }
-
     async fn execute(&mut self, work: Work, reply: &Reply) -> Result<Response, Failure> {
         let (backend, budget) = (&self.server.backend, self.server.config.limits.budget());
         if self.server.is_audit_failing() {
@@ -149,9 +151,9 @@ impl Call {
                 Ok(match (&self.head.method, self.head.version) {
                     (&Method::HEAD, _) => response,
                     (_, Version::HTTP_10) => {
-                        body::with_length(response, budget.result_bytes).await?
+                        Box::pin(body::with_length(response, budget.result_bytes)).await?
                     }
-                    _ => body::started(response).await?,
+                    _ => Box::pin(body::started(response)).await?,
                 })
             }
         }

@@ -1,6 +1,7 @@
 //! Rewrites requests under one policy, and remembers the plans of recent reads.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
 use xveil_policy::Identity;
@@ -10,7 +11,7 @@ use xveil_xml::Name;
 
 use super::failure::Failure;
 use crate::auth::Authenticated;
-use crate::cache::Cache;
+use crate::cache::CacheByHash;
 use crate::dialect::{Action, Request};
 use crate::observe::Metrics;
 
@@ -19,7 +20,8 @@ const BYTES_PER_ENTRY: usize = 256;
 
 pub struct Plans {
     rewriter: Rewriter,
-    recent: Cache<Key, Entry>,
+    hasher: RandomState,
+    recent: CacheByHash<Arc<Entry>>,
 }
 
 /// What the backend is asked to do.
@@ -46,8 +48,9 @@ enum Value {
     Boolean(bool),
 }
 
-#[derive(Clone)]
 struct Entry {
+    /// Two keys may have one hash.
+    key: Key,
     plan: Arc<Plan>,
     /// The argument of a leading `doc()` or `collection()`, which each dialect resolves its way.
     named_context: Option<String>,
@@ -55,7 +58,7 @@ struct Entry {
 
 impl Plans {
     pub fn new(rewriter: Rewriter, entries: usize) -> Self {
-        Self { rewriter, recent: Cache::new(entries) }
+        Self { rewriter, hasher: RandomState::new(), recent: CacheByHash::new(entries) }
     }
 
     pub fn prepare(
@@ -85,14 +88,17 @@ impl Plans {
     ) -> Result<Arc<Plan>, Failure> {
         let context = |named: Option<&str>| request.reply.context(&request.path, named);
         let key = Key::new(user, &request.path, query);
-        let known = self.recent.get(&key).filter(|Entry { plan, named_context }| {
-            named_context.is_none()
-                || context(named_context.as_deref())
-                    .is_ok_and(|path| &path == plan.setting().path())
+        let hash = self.hasher.hash_one(&key);
+        let known = self.recent.get(&hash).filter(|entry| {
+            let Entry { key: known, plan, named_context } = &**entry;
+            *known == key
+                && (named_context.is_none()
+                    || context(named_context.as_deref())
+                        .is_ok_and(|path| &path == plan.setting().path()))
         });
         metrics.count_plan_lookup(known.is_some());
         if let Some(entry) = known {
-            return Ok(entry.plan);
+            return Ok(Arc::clone(&entry.plan));
         }
         let (plan, named_context) = match query {
             None => (self.rewriter.documents(user.identity(), &request.path)?, None),
@@ -104,7 +110,8 @@ impl Plans {
             }
         };
         let (plan, weight) = (Arc::new(plan), 1 + key.bytes() / BYTES_PER_ENTRY);
-        self.recent.insert(key, Entry { plan: Arc::clone(&plan), named_context }, weight);
+        let entry = Entry { key, plan: Arc::clone(&plan), named_context };
+        self.recent.insert(hash, Arc::new(entry), weight);
         Ok(plan)
     }
 }

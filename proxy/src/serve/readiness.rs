@@ -38,6 +38,10 @@ impl Readiness {
         if self.is_ready() {
             return Ok(());
         }
+        Box::pin(self.fresh_verdict(patience)).await
+    }
+
+    async fn fresh_verdict(&self, patience: Duration) -> Result<(), BackendError> {
         let (mut probes, stale) = (self.last.subscribe(), self.begun.load(Relaxed));
         self.doubt();
         let settles =

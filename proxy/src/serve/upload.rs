@@ -29,10 +29,14 @@ impl Upload {
     }
 
     pub async fn read(&mut self, limits: &Limits, permit: &mut Permit) -> Result<Vec<u8>, Failure> {
-        let mut bytes = Vec::new();
         if self.body.is_end_stream() {
-            return Ok(bytes);
+            return Ok(Vec::new());
         }
+        Box::pin(self.receive(limits, permit)).await
+    }
+
+    async fn receive(&mut self, limits: &Limits, permit: &mut Permit) -> Result<Vec<u8>, Failure> {
+        let mut bytes = Vec::new();
         let too_large = || {
             let detail = format!("the body is larger than {} bytes", limits.body_bytes);
             Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail)

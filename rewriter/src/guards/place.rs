@@ -1,7 +1,7 @@
 //! Where a path has got to. Places form a tree that remembers each step's guard, so that the cost
 //! of rewriting a familiar path does not grow with the policy. It holds nothing about any user.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -19,7 +19,7 @@ pub(crate) struct Place {
     steps_taken: usize,
     /// How many moves the whole tree remembers.
     size: Arc<AtomicUsize>,
-    moves: Mutex<HashMap<(Axis, NodeTest, Kinds), Option<Move>>>,
+    moves: Mutex<BTreeMap<NodeTest, Vec<KnownMove>>>,
     readable: OnceLock<Guard>,
     value: OnceLock<Reading>,
     output: OnceLock<Reading>,
@@ -30,6 +30,13 @@ pub(crate) struct Place {
 pub(crate) struct Move {
     pub step: Step,
     pub place: Arc<Place>,
+}
+
+#[derive(Debug)]
+struct KnownMove {
+    axis: Axis,
+    kinds: Kinds,
+    found: Option<Move>,
 }
 
 impl Place {
@@ -76,9 +83,9 @@ impl Place {
     /// `None` when it can select nothing.
     pub fn step(&self, axis: Axis, test: &NodeTest, kinds: Kinds) -> Option<Move> {
         let moves = || self.moves.lock().unwrap_or_else(PoisonError::into_inner);
-        let key = (axis, test.clone(), kinds);
-        if let Some(known) = moves().get(&key) {
-            return known.clone();
+        let is_asked = |known: &&KnownMove| (known.axis, known.kinds) == (axis, kinds);
+        if let Some(known) = moves().get(test).and_then(|known| known.iter().find(is_asked)) {
+            return known.found.clone();
         }
         let found = self.access.step(&self.shape, axis, test, kinds);
         if self.steps_taken == LONGEST_REMEMBERED_PATH {
@@ -88,7 +95,8 @@ impl Place {
         let found =
             found.map(|(step, shape)| Move { step, place: self.at(shape, self.steps_taken + 1) });
         self.size.fetch_add(1, Ordering::Relaxed);
-        moves().insert(key, found.clone());
+        let known = KnownMove { axis, kinds, found: found.clone() };
+        moves().entry(test.clone()).or_insert_with(|| Vec::with_capacity(1)).push(known);
         found
     }
 

@@ -26,14 +26,24 @@ const SYMBOLS: [&str; 21] = [
     "+", "-", "*",
 ];
 
+const USUAL_TOKENS: usize = 16;
+
 pub(super) const XPATH_ONLY: &str = "only XPath 1.0 is supported, not XQuery or later XPath";
+
+impl Token<'_> {
+    /// Inlined, so that it compares with a constant.
+    #[inline(always)]
+    pub fn is(self, symbol: &'static str) -> bool {
+        matches!(self, Self::Symbol(found) if found == symbol)
+    }
+}
 
 pub(super) fn tokens(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, Fault> {
     if let Some((at, c)) = text.char_indices().find(|&(_, c)| !is_xml_char(c)) {
         let message = format!("the character U+{:04X} is not allowed in XML", u32::from(c));
         return Err(Fault::new(at..at + c.len_utf8(), message));
     }
-    let mut found = Vec::new();
+    let mut found = Vec::with_capacity(USUAL_TOKENS);
     let mut rest = text.trim_start_matches(is_space);
     while !rest.is_empty() {
         let start = text.len() - rest.len();
@@ -65,7 +75,7 @@ fn first_token(rest: &str, start: usize) -> Result<(Token<'_>, usize), Fault> {
         }
         return Ok((Token::Name(prefix, local), length));
     }
-    match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
+    match SYMBOLS.iter().find(|symbol| symbol.bytes().eq(rest.bytes().take(symbol.len()))) {
         Some(symbol) => Ok((Token::Symbol(symbol), symbol.len())),
         None => Err(fault(format!("unexpected character {first:?}")).help(XPATH_ONLY)),
     }

@@ -125,8 +125,9 @@ impl<'a> Parser<'a> {
         self.at += count;
     }
 
+    #[inline(always)]
     pub fn take(&mut self, symbol: &'static str) -> bool {
-        let found = self.peek() == Token::Symbol(symbol);
+        let found = self.peek().is(symbol);
         self.advance(usize::from(found));
         found
     }
@@ -221,7 +222,7 @@ impl<'a> Parser<'a> {
             return self.finish(Form::Negate(inner.into()), start);
         }
         let first = self.path()?;
-        if self.peek() != Token::Symbol("|") {
+        if !self.peek().is("|") {
             return Ok(first);
         }
         let mut parts = vec![first];

@@ -44,7 +44,7 @@ impl Parser<'_> {
                 self.further_steps(&mut steps)?;
             }
             Start::Root
-        } else if self.peek() == Token::Symbol("//") {
+        } else if self.peek().is("//") {
             self.further_steps(&mut steps)?;
             Start::Root
         } else if self.at_step() {
@@ -99,9 +99,7 @@ impl Parser<'_> {
 
     fn at_step(&self) -> bool {
         match self.peek() {
-            Token::Name(..) if self.ahead(1) == Token::Symbol("(") => {
-                kind_test(self.peek()).is_some()
-            }
+            Token::Name(..) if self.ahead(1).is("(") => kind_test(self.peek()).is_some(),
             Token::Name(..) | Token::AnyIn(_) | Token::Symbol("." | ".." | "@" | "*") => true,
             _ => false,
         }
@@ -147,7 +145,7 @@ impl Parser<'_> {
 
     fn node_test(&mut self, axis: Axis) -> Result<NodeTest, Fault> {
         let names = match self.peek() {
-            Token::Name(..) if self.ahead(1) == Token::Symbol("(") => return self.kind_test(),
+            Token::Name(..) if self.ahead(1).is("(") => return self.kind_test(),
             Token::Name(prefix, local) => {
                 NameTest::Exactly(Name::new(self.namespace(prefix)?, local))
             }

@@ -12,6 +12,8 @@ use crate::budget::{Flow, GO, stop_if};
 use crate::tree::Kind;
 
 const CHUNK_BYTES: usize = 64 << 10;
+/// The first item starts with this much room. Later ones may be many, and get none to spare.
+const FIRST_ITEM_BYTES: usize = 512;
 
 impl<'a> Run<'a> {
     pub fn answer(&self, body: &'a Expr, page: Page) -> Result<Answer, StoreError> {
@@ -63,6 +65,9 @@ impl<'a> Run<'a> {
     ) -> ControlFlow<(), Item> {
         let kind = self.kind(node);
         let content = if kind.is_parent() {
+            if bytes_before == 0 {
+                writer.reserve(FIRST_ITEM_BYTES);
+            }
             let mut paid = 0;
             self.write(node, reading, writer, |writer| {
                 if writer.len() - paid < CHUNK_BYTES {

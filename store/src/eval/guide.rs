@@ -14,6 +14,7 @@ const FEW_TARGETS: usize = 64;
 /// And so many more for each node that was walked without a trail. So a query that ends early
 /// never pays for a long trail, and one that goes on walks only a part of that trail's length.
 const TARGETS_PER_WALKED: usize = 8;
+const USUAL_DEPTH: usize = 16;
 
 /// Gives the targets in a node's document, in any order, unless there are more than so many.
 pub(super) type Targets<'a> = Box<dyn Fn(&Run<'a>, Node, usize) -> Option<Vec<Id>> + 'a>;
@@ -62,34 +63,37 @@ impl<'a> Guide<'a> {
 
 /// Each of them alone would do.
 #[derive(Clone, Default)]
-pub(super) struct Guides<'a>(Vec<Rc<Guide<'a>>>);
+pub(super) struct Guides<'a>(Option<Rc<[Rc<Guide<'a>>]>>);
 
 impl<'a> Guides<'a> {
-    pub fn and(mut self, more: &Self) -> Self {
-        self.0.extend(more.0.iter().cloned());
-        self
+    pub fn and(self, more: &Self) -> Self {
+        Self(match (self.0, &more.0) {
+            (Some(own), Some(more)) => Some(own.iter().chain(more.iter()).cloned().collect()),
+            (own, more) => own.or_else(|| more.clone()),
+        })
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.0.is_none()
     }
 
     /// `walked` is the number of nodes that the caller has just visited for want of a trail.
     pub fn shortest_trail(&self, run: &Run<'a>, node: Node, walked: usize) -> Option<Trail> {
-        let trails = self.0.iter().filter_map(|guide| guide.trail(run, node, walked));
+        let trails = self.0.as_ref()?.iter().filter_map(|guide| guide.trail(run, node, walked));
         trails.min_by_key(|trail| trail.len())
     }
 }
 
 impl<'a> From<Option<Rc<Guide<'a>>>> for Guides<'a> {
     fn from(guide: Option<Rc<Guide<'a>>>) -> Self {
-        Self(guide.into_iter().collect())
+        Self(guide.map(|guide| [guide].into()))
     }
 }
 
 fn with_ancestors(tree: &Tree, mut targets: Vec<Id>) -> Vec<Id> {
     targets.sort_unstable();
-    let (mut trail, mut previous) = (vec![DOCUMENT], DOCUMENT);
+    let (mut trail, mut previous) = (Vec::with_capacity(targets.len() + USUAL_DEPTH), DOCUMENT);
+    trail.push(DOCUMENT);
     for target in targets {
         let (start, mut id) = (trail.len(), target);
         // An ancestor that is not after the previous target is on that one's trail.

@@ -1,6 +1,7 @@
 //! Finds the conditions that the value index can serve: a node passes one only if it is, or lies
 //! above, a node with a given name and value.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use xveil_rewriter::plan::{
@@ -65,10 +66,10 @@ pub(super) fn leading_tests(predicates: &[Predicate]) -> impl Iterator<Item = &B
 
 /// For conditions that must all hold.
 fn fewest<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Targets<'a>> {
-    let mut parts: Vec<_> = parts.flatten().collect();
-    if parts.len() <= 1 {
-        return parts.pop();
-    }
+    let mut parts = parts.flatten();
+    let first = parts.next()?;
+    let Some(second) = parts.next() else { return Some(first) };
+    let parts: Vec<_> = [first, second].into_iter().chain(parts).collect();
     Some(Box::new(move |run, node, most| {
         parts.iter().fold(None, |best: Option<Vec<_>>, part| {
             part(run, node, best.as_ref().map_or(most, Vec::len)).or(best)
@@ -151,6 +152,18 @@ impl<'a> Run<'a> {
                 let (values, keys) =
                     if right.uses().is_fixed() { (left, right) } else { (right, left) };
                 let name = self.holder(values, context).filter(|_| keys.uses().is_fixed())?;
+                if let Strings::One(text) = &**keys
+                    && let Some(text) = self.constant_string(text)
+                {
+                    let key = OnceCell::new();
+                    return Some(Box::new(move |run, node, most| {
+                        let key = key.get_or_init(|| {
+                            run.meter.scan(text.len()).continue_value()?;
+                            string_key(text)
+                        });
+                        run.look_up(node, name.as_slice(), &[(*key)?], most)
+                    }));
+                }
                 let keys = self.string_set(keys);
                 Some(Box::new(move |run, node, most| {
                     let keys = keys(run, &node.into());
