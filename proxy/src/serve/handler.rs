@@ -12,6 +12,7 @@ use xveil_backend::BackendError;
 use super::Server;
 use super::activity::Exchange;
 use super::admission::Permit;
+use super::batch;
 use super::body::{self, ReplyBody};
 use super::failure::Failure;
 use super::generation::Generation;
@@ -50,6 +51,10 @@ impl Server {
         let record = Record::new(&self.observer, client, &generation.version);
         let mut call = Call { server: self, generation, head, record, permit: None, exchange };
 
+        let is_batched = call.server.batches(&call.head);
+        if is_batched {
+            batch::next_stage().await;
+        }
         let prepared = catching_bugs(call.prepare(&mut upload, peer)).await;
         upload.discard();
         match prepared {
@@ -70,7 +75,11 @@ impl Server {
             }
             Ok((work, reply)) => {
                 let result = catching_bugs(call.execute(work, &reply)).await;
-                call.finish(result)
+                let mut response = call.finish(result);
+                if is_batched && response.body_mut().release_if_small() {
+                    batch::next_stage().await;
+                }
+                response
             }
         }
     }

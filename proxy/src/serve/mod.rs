@@ -2,6 +2,7 @@
 
 mod activity;
 mod admission;
+mod batch;
 mod body;
 mod connection;
 mod failure;
@@ -167,6 +168,10 @@ impl Server {
         let (tls, policy) = (self.config.tls.is_some(), &self.generation.load().version);
         tracing::info!(%address, tls, policy = &**policy, "listening");
         Ok(address)
+    }
+
+    fn open_connections(&self) -> usize {
+        self.config.limits.connections - self.connections.available_permits()
     }
 
     fn is_audit_failing(&self) -> bool {

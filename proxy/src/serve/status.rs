@@ -32,7 +32,7 @@ impl Server {
             policy: &self.generation.load().version,
             is_ready: self.is_ready(),
             requests: self.admission.requests(),
-            connections: self.config.limits.connections - self.connections.available_permits(),
+            connections: self.open_connections(),
         });
         page(request, StatusCode::OK, PROMETHEUS, text)
     }

@@ -7,6 +7,7 @@ mod harness;
 
 mod audit;
 mod basic;
+mod batches;
 mod certificates;
 mod clients;
 mod configuration;
