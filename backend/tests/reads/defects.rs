@@ -147,6 +147,12 @@ const EXIST: &[Defect] = &[
         "1",
     ],
     ["<a><b><c/></b><b><c/></b></a>", "count($d//*[last() <= 1])", "count(//*[last() <= 1])", "3"],
+    [
+        "<s><s/></s>",
+        "count($d/descendant::s/descendant-or-self::s)",
+        "count(//s/descendant-or-self::s)",
+        "2",
+    ],
     ["<a><least/></a>", "count($d/a/least)", "count(/a/least)", "1"],
     [
         "<a xmlns:q='urn:outer'><b xmlns:q='urn:inner'/></a>",

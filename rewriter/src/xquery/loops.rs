@@ -113,7 +113,12 @@ impl Emitter<'_> {
             Axis::Child | Axis::Attribute | Axis::Descendant | Axis::DescendantOrSelf
         );
         let (nodes, is_set) = if goes_down || axis == Axis::Parent {
-            (format!("{}/{native}", start.text), !goes_down || passed.exact_name().is_some())
+            // From nested nodes, even a step with a name finds a descendant once for each.
+            let may_repeat = matches!(axis, Axis::Descendant | Axis::DescendantOrSelf)
+                && !start.single
+                && !is_one_node;
+            let is_set = !goes_down || (passed.exact_name().is_some() && !may_repeat);
+            (format!("{}/{native}", start.text), is_set)
         } else {
             let along = |this: &mut Self, node: &Focus| this.along(node, axis, &native);
             (self.each(&start.text, &start.known, along), is_one_node)

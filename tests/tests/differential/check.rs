@@ -138,6 +138,7 @@ impl<'a> Checker<'a> {
         mut tally: Option<&mut Tally>,
     ) -> Result<(), Failure> {
         let mut model = Model::load(&case.documents).map_err(invalid)?;
+        let loaded = model.clone();
         // Once a step is shrunk or refused, a later update may multiply the document.
         model.most_nodes = 4 * model.largest() + 200;
         let mut last = None;
@@ -168,7 +169,7 @@ impl<'a> Checker<'a> {
             }
             same(at, ["the reference", "the backend"], [expected, reply])?;
             if step.is_update() {
-                if limits::cannot_keep(self.site.kind(), &model) {
+                if limits::cannot_keep(self.site.kind(), &loaded, &model) {
                     tally.iter_mut().for_each(|tally| tally.cut_short += 1);
                     break;
                 }

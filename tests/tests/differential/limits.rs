@@ -1,6 +1,6 @@
 //! What a server cannot do, as its page in `docs/` says.
 
-use xveil_policy::reference::Label;
+use xveil_policy::reference::{Label, Tree};
 use xveil_test_servers::Kind;
 
 use crate::case::Case;
@@ -34,9 +34,28 @@ pub fn adapt(kind: Option<Kind>, case: &mut Case) {
     }
 }
 
-/// Whether the documents hold whitespace that the server does not keep: on BaseX at the end of an
-/// instruction, on eXist-db in an `xml:id`.
-pub fn cannot_keep(kind: Option<Kind>, model: &Model) -> bool {
+/// Whether updates have brought the documents from `loaded` to a state that the server cannot hold.
+pub fn cannot_keep(kind: Option<Kind>, loaded: &Model, model: &Model) -> bool {
+    let mut trees = loaded.sources().iter().zip(model.sources());
+    has_lost_whitespace(kind, model)
+        || (kind == Some(Kind::Exist) && trees.any(|(old, new)| has_new_unused_prefix(old, new)))
+}
+
+/// eXist-db declares no prefix on a stored root element. It is bound while an attribute has it.
+fn has_new_unused_prefix(old: &Tree, new: &Tree) -> bool {
+    let (Some(old_root), Some(root)) = (old.root_element(), new.root_element()) else {
+        return false;
+    };
+    let is_used = |prefix: &String| {
+        new.attributes(root)
+            .iter()
+            .any(|&id| new.name(id).is_some_and(|name| name.prefix == *prefix))
+    };
+    new.bindings(root).keys().any(|it| !old.bindings(old_root).contains_key(it) && !is_used(it))
+}
+
+/// On BaseX at the end of an instruction, on eXist-db in an `xml:id`.
+fn has_lost_whitespace(kind: Option<Kind>, model: &Model) -> bool {
     let is_lost = |label: &Label| match label {
         Label::Instruction(_, data) => is_basex(kind) && data.trim_ascii_end() != data,
         Label::Attribute(name, value)

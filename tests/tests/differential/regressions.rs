@@ -4,7 +4,8 @@ use crate::case::{Case, Request, Step, policy_hiding};
 use crate::random::assert_each_agrees;
 use crate::site::Site;
 
-/// A document, what is hidden in it, what is masked, and a query or the operations of an update.
+/// A document, what is hidden in it, what is masked, and requests with ` then ` between them:
+/// each a query, or the operations of an update.
 const CASES: &[[&str; 4]] = &[
     // BaseX has an attribute followed by the other attributes.
     ["<r><b x='1' y='2'/></r>", "", "", "//@x/following::node()"],
@@ -76,6 +77,16 @@ const CASES: &[[&str; 4]] = &[
         "",
         "count(//node())",
     ],
+    // eXist-db finds a descendant once for each of several nested nodes.
+    ["<b><i><d/></i></b>", "", "", "//i//parent::*/descendant::d"],
+    ["<s><s/></s>", "", "", "//s/descendant-or-self::s"],
+    // eXist-db does not declare the prefix of the root element's new attribute.
+    [
+        "<a><b/></a>",
+        "",
+        "",
+        "<x:append select='/a'><x:attribute name='q:k' namespace='v'/></x:append> then //b",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",
@@ -88,9 +99,15 @@ const CASES: &[[&str; 4]] = &[
 pub fn regressions(site: &mut Site) {
     let path = format!("{}/a.xml", site.root());
     let case = |&[xml, hidden, masked, text]: &[&str; 4]| {
-        let request =
-            if text.starts_with('<') { Request::operations(text) } else { Request::query(text) };
-        let steps = vec![Step::new(policy_hiding(hidden, masked), "u", &path, request)];
+        let step = |text: &str| {
+            let request = if text.starts_with('<') {
+                Request::operations(text)
+            } else {
+                Request::query(text)
+            };
+            Step::new(policy_hiding(hidden, masked), "u", &path, request)
+        };
+        let steps = text.split(" then ").map(step).collect();
         Case { documents: vec![(path.clone(), xml.into())], twins: None, steps }
     };
     assert_each_agrees(site, CASES.iter().map(case));

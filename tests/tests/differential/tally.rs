@@ -16,7 +16,7 @@ pub struct Tally {
     pub judged_twice: usize,
     /// For a use of `namespace::`. They are not among the requests.
     pub refused: usize,
-    /// Updates that wrote whitespace which the server does not keep. Only their replies count.
+    /// Updates that left a state which the server cannot hold. Only their replies count.
     pub cut_short: usize,
 }
 

@@ -71,10 +71,18 @@ declare function local:declared-in-tag($element) {
   )
 };
 
+(: The root element cannot be written anew, so a new attribute's prefix is not declared there. :)
+declare function local:implied($root) {
+  map:merge(for $attribute in $root/@*
+    let $prefix := substring-before(name($attribute), ':')
+    return if ($prefix = ('', 'xml')) then () else map:entry($prefix, string(namespace-uri($attribute))))
+};
+
 (: From each prefix in scope to its namespace. Asked for all at once, eXist-db lets the outermost
    declaration win. On a prefixed element that says xmlns="" it fails, or is silent about that. :)
 declare function local:bindings($element) {
-  fold-left(($element/ancestor::*, $element), map {}, function($outer, $e) {
+  let $lineage := ($element/ancestor::*, $element)
+  return fold-left($lineage, local:implied(head($lineage)), function($outer, $e) {
     let $prefix := substring-before(name($e), ':')
     let $own := try { map:merge(local:declared($e)) } catch * { () }
     let $is-sure := if (empty($own)) then false()

@@ -73,15 +73,7 @@ declare function u:target($instruction) { local:target($instruction) };
 (: Of one stored node, though it be a piece of a longer text. :)
 declare function u:data($leaf) { if (exists($leaf/self::text())) then string($leaf) else local:string($leaf) };
 
-(: The root element cannot be written anew, so a new attribute's prefix is not declared there. :)
-declare function u:scope($element) {
-  map:merge((
-    for $attribute in root($element)/*/@*
-    let $name := u:name-of($attribute)
-    return if ($name?prefix = '') then () else map { $name?prefix: $name?uri },
-    local:bindings($element)
-  ), map { 'duplicates': 'use-last' })
-};
+declare function u:scope($element) { local:bindings($element) };
 
 (: An update declares no prefix on a stored element. :)
 declare function u:is-awkward($edit) {
