@@ -28,6 +28,12 @@ const BASEX: &[Defect] = &[
     ],
     // An element with children is looked up by one of its text nodes.
     ["<b>x<c>y</c></b>", "count($d/b[. = 'xy'])", "count(/b[. = 'xy'])", "1"],
+    [
+        "<a xml:lang='en' lang='1'/>",
+        "count($d/a[@lang[not(namespace-uri())]])",
+        "count(/a[@lang])",
+        "1",
+    ],
     ["<a id='1' xml:id='i'/>", "count($d/a/@id[. != ''])", "count(/a/@id[. != ''])", "1"],
     [
         "<a xml:id='i'/>",
@@ -160,6 +166,7 @@ const EXIST: &[Defect] = &[
         "string(/a/b/namespace::q)",
         "urn:inner",
     ],
+    ["<a>-0</a>", "number($d/a) = 0e0", "/a = 0", "true"],
     ["<a>1d</a>", "number($d/a)", "number(/a)", "NaN"],
     ["<a/>", "count($d/a) div 0e0 gt 1", "count(/a) div 0 > 1", "true"],
 ];

@@ -120,3 +120,10 @@ fn exist_takes_an_attribute_whose_name_starts_with_xmlns_for_a_declaration() {
     let (_, stored) = run(Kind::Exist, "<a/>", "update insert <b xmlns-p='urn:p'/> into $d/a");
     assert_eq!(stored, "<a><b xmlns:xmlns-p=\"urn:p\"/></a>");
 }
+
+#[test]
+#[ignore = "needs the servers of tests/servers/run"]
+fn exist_takes_an_inserted_sibling_for_a_descendant() {
+    let query = "update insert <n/> following $d//b, count($d//b/descendant-or-self::n)";
+    assert_eq!(run(Kind::Exist, "<a><b/><c/></a>", query).0, Ok("1".into()));
+}

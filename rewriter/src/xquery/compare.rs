@@ -65,6 +65,17 @@ impl Emitter<'_> {
         }
     }
 
+    fn compared(&mut self, number: &Num, focus: &Focus) -> String {
+        let text = self.number(number, focus);
+        let is_unsigned = matches!(number, Num::Literal(it) if it.get().is_sign_positive());
+        if is_unsigned { text } else { self.unsigned_zero(text) }
+    }
+
+    /// To eXist-db, −0 is less than 0. Adding 0 changes nothing else.
+    fn unsigned_zero(&self, number: String) -> String {
+        if self.dialect.is_exist() { format!("({number} + 0e0)") } else { number }
+    }
+
     pub(super) fn compare_numbers(
         &mut self,
         comparison: Comparison,
@@ -81,29 +92,40 @@ impl Emitter<'_> {
             Comparison::GreaterOrEqual => ">=",
         };
         let is_integer = |side: &Numbers| matches!(side, Numbers::One(one) if one.is_integer());
-        let exact = is_integer(left) && is_integer(right);
-        let is_finite = matches!(right, Numbers::One(Num::Literal(it)) if it.get().is_finite());
+        let reads = |what: fn(&Num) -> bool| {
+            [left, right].iter().any(|side| matches!(side, Numbers::One(one) if one.has_term(what)))
+        };
+        // BaseX 11 takes `position() >= x` for a range, which is empty where x turns out to be 0.
+        let is_range = reads(|term| *term == Num::Position)
+            && reads(|term| !matches!(term, Num::Position | Num::Last | Num::Literal(_)));
+        let exact = is_integer(left) && is_integer(right) && !is_range;
+        let is_finite =
+            !is_range && matches!(right, Numbers::One(Num::Literal(it)) if it.get().is_finite());
         let is_filter = is_finite && matches!(left, Numbers::Each(_));
         let [left, right] = [left, right].map(|side| match side {
             Numbers::One(one) if exact => self.integer(one, focus).unwrap_or_default(),
             // BaseX takes `>= -INF` for true, which it is not of NaN.
-            Numbers::One(one) if !is_finite => {
-                let number = self.number(one, focus);
-                self.opaque("number", number)
+            Numbers::One(one) => {
+                let number = self.compared(one, focus);
+                if is_finite { number } else { self.opaque("number", number) }
             }
-            Numbers::One(one) => self.number(one, focus),
             Numbers::Each(strings) => {
                 let strings = self.each_string(strings, focus, Self::nodes);
                 match right {
                     // The engine's own `number` is faster, and errs only in accepting more.
                     Numbers::One(constant) if is_finite && comparison != Comparison::NotEqual => {
-                        let constant = self.number(constant, focus);
+                        let constant = self.compared(constant, focus);
                         self.each(&strings, &NodeTest::Any, |this, text| {
-                            let passes = format!("number({}) {symbol} {constant}", text.node);
-                            choice(&passes, &this.call("number", &[&text.node]), "()")
+                            let roughly = this.unsigned_zero(format!("number({})", text.node));
+                            let exactly = this.call("number", &[&text.node]);
+                            let passes = format!("{roughly} {symbol} {constant}");
+                            choice(&passes, &this.unsigned_zero(exactly), "()")
                         })
                     }
-                    _ => self.parsed(&strings),
+                    _ => self.each(&strings, &NodeTest::Any, |this, text| {
+                        let number = this.call("number", &[&text.node]);
+                        this.unsigned_zero(number)
+                    }),
                 }
             }
         });

@@ -31,7 +31,7 @@ impl Emitter<'_> {
         let if_reachable = guard.without_reachable().filter(|_| goes_deep);
         let uses_start_twice = keys.is_some()
             || if_reachable.is_some()
-            || step.axis == Axis::AncestorOrSelf
+            || without_self(step.axis, &step.test).is_some()
             || (has_runs && step.axis.starts_beside());
         let candidates = |this: &mut Self, contexts: &str| {
             let start = Start { text: contexts.to_owned(), ..start.clone() };
@@ -100,10 +100,13 @@ impl Emitter<'_> {
         if axis == Axis::Itself {
             return (start.text.clone(), start.known.clone());
         }
-        if axis == Axis::AncestorOrSelf {
-            let (above, passed) = self.on_axis(start, Axis::Ancestor, test);
+        if let Some(beyond) = without_self(axis, test) {
+            let (others, passed) = self.on_axis(start, beyond, test);
             let own = self.guarded(&start.text, &start.known, test, &Guard::TRUE);
-            let both = format!("({above}, {own})");
+            let both = match beyond {
+                Axis::Ancestor => format!("({others}, {own})"),
+                _ => format!("({own}, {others})"),
+            };
             let passed = if passed == *test { passed } else { NodeTest::Any };
             return (if is_one_node { both } else { self.set(&both) }, passed);
         }
@@ -141,6 +144,16 @@ impl Emitter<'_> {
             None => node.then(native),
         };
         choice(&not(&junction(barren, false)), &nodes, "()")
+    }
+}
+
+/// The axis to use beside the node itself. With a name, `descendant-or-self::` also finds the
+/// siblings that an update has put after the node.
+fn without_self(axis: Axis, test: &NodeTest) -> Option<Axis> {
+    match axis {
+        Axis::AncestorOrSelf => Some(Axis::Ancestor),
+        Axis::DescendantOrSelf if test.exact_name().is_some() => Some(Axis::Descendant),
+        _ => None,
     }
 }
 

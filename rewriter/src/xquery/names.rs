@@ -144,11 +144,13 @@ impl Emitter<'_> {
             (_, NodeTest::Element(name)) => self.name_test(name, test),
             _ => self.kind_test(test),
         };
-        // In a database without prefixes, BaseX takes `xml:id` for `id`.
+        // In a database without prefixes, BaseX takes `xml:id` for `id`, and then fails if it
+        // finds both where a full name promised one.
         let confuses = matches!(&known, NodeTest::Attribute(NameTest::Exactly(name))
             if name.namespace.is_empty() && !self.dialect.is_exist());
         let text = if confuses { text + "[not(namespace-uri())]" } else { text };
         match axis {
+            Axis::Attribute if confuses => (format!("@*:{text}"), known),
             Axis::Attribute => (format!("@{text}"), known),
             _ => (format!("{}::{text}", axis.keyword()), known),
         }

@@ -39,9 +39,15 @@ impl Emitter<'_> {
                     return self.refuse("a union with namespace nodes");
                 }
                 let parts: Vec<_> = parts.iter().map(|part| self.nodes(part, focus)).collect();
-                match self.dialect.is_exist() {
-                    true => self.set(&format!("({})", parts.join(", "))),
-                    false => balanced(&parts, " | ").unwrap_or_else(|| "()".to_owned()),
+                if self.dialect.is_exist() {
+                    return self.set(&format!("({})", parts.join(", ")));
+                }
+                let union = balanced(&parts, " | ").unwrap_or_else(|| "()".to_owned());
+                // BaseX counts a union of several kinds wrongly from its path summary.
+                if self.known(nodes, focus) == NodeTest::Any {
+                    self.opaque("nodes", union)
+                } else {
+                    union
                 }
             }
             Nodes::Id { attributes, reading, tokens } => {

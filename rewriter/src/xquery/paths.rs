@@ -142,11 +142,12 @@ impl Emitter<'_> {
     /// `items[condition]`
     pub(super) fn predicate(&mut self, items: &str, known: &NodeTest, condition: &str) -> String {
         // From an index, BaseX walks a condition's path backwards, and finds no way down to an
-        // attribute. Version 9 also fails where it looks up document nodes.
+        // attribute. It takes a document node for any `node()`, and version 9 fails on those.
         let leaves_attribute = matches!(known, NodeTest::Attribute(_))
             && ["::", "..", "local:guard"].iter().any(|step| condition.contains(step));
-        let is_document = self.dialect == Dialect::Basex9 && *known == NodeTest::Document;
-        if (leaves_attribute || is_document)
+        let meets_document = *known == NodeTest::Any
+            || (self.dialect == Dialect::Basex9 && *known == NodeTest::Document);
+        if (leaves_attribute || meets_document)
             && (condition.contains('=') || condition.contains("local:guard"))
         {
             return format!("{items}[{}]", self.opaque("boolean", condition.to_owned()));

@@ -183,7 +183,7 @@ impl Emitter<'_> {
         format!("sum((0e0, {}))", self.parsed(&strings))
     }
 
-    pub(super) fn parsed(&mut self, strings: &str) -> String {
+    fn parsed(&mut self, strings: &str) -> String {
         self.each(strings, &NodeTest::Any, |this, text| this.call("number", &[&text.node]))
     }
 
@@ -256,6 +256,14 @@ impl Emitter<'_> {
 }
 
 impl Num {
+    /// Whether it, or an operand of its arithmetic, is such.
+    pub(super) fn has_term(&self, is_such: fn(&Self) -> bool) -> bool {
+        match self {
+            Self::Arithmetic(_, left, right) => left.has_term(is_such) || right.has_term(is_such),
+            term => is_such(term),
+        }
+    }
+
     pub(super) fn is_integer(&self) -> bool {
         match self {
             Self::Position | Self::Last | Self::Count(_) | Self::Length(_) | Self::FromBool(_) => {

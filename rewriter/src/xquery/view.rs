@@ -46,14 +46,9 @@ impl Emitter<'_> {
         focus: &Focus,
         kinds: &[NodeTest],
         otherwise: &str,
-        mut case: impl FnMut(&mut Self, &Focus) -> String,
+        case: impl FnMut(&mut Self, &Focus) -> String,
     ) -> String {
-        let possible = kinds.iter().rev().filter(|kind| may_be(&focus.known, kind));
-        possible.fold(otherwise.to_owned(), |otherwise, kind| {
-            let known = if implies(&focus.known, kind).is_none() { kind } else { &focus.known };
-            let then = case(self, &Focus::knowing(&focus.node, known.clone()));
-            choice(&self.is(kind, focus), &then, &otherwise)
-        })
+        self.choose_by_kind(focus, kinds, otherwise, case, |_, chosen| chosen)
     }
 
     /// As [`Self::by_kind`], for a condition.
@@ -64,8 +59,24 @@ impl Emitter<'_> {
         otherwise: &str,
         case: impl FnMut(&mut Self, &Focus) -> String,
     ) -> String {
-        let condition = self.by_kind(focus, kinds, otherwise, case);
-        self.kept_boolean(condition)
+        self.choose_by_kind(focus, kinds, otherwise, case, Self::kept_boolean)
+    }
+
+    fn choose_by_kind(
+        &mut self,
+        focus: &Focus,
+        kinds: &[NodeTest],
+        otherwise: &str,
+        mut case: impl FnMut(&mut Self, &Focus) -> String,
+        finish: fn(&mut Self, String) -> String,
+    ) -> String {
+        let possible = kinds.iter().rev().filter(|kind| may_be(&focus.known, kind));
+        possible.fold(otherwise.to_owned(), |otherwise, kind| {
+            let known = if implies(&focus.known, kind).is_none() { kind } else { &focus.known };
+            let then = case(self, &Focus::knowing(&focus.node, known.clone()));
+            let chosen = choice(&self.is(kind, focus), &then, &otherwise);
+            finish(self, chosen)
+        })
     }
 
     fn by_rules(&mut self, guards: &ByKind, focus: &Focus) -> String {

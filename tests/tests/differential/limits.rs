@@ -2,6 +2,7 @@
 
 use xveil_policy::reference::{Label, Tree};
 use xveil_test_servers::Kind;
+use xveil_xml::QName;
 
 use crate::case::Case;
 use crate::model::{Actor, Model};
@@ -38,7 +39,25 @@ pub fn adapt(kind: Option<Kind>, case: &mut Case) {
 pub fn cannot_keep(kind: Option<Kind>, loaded: &Model, model: &Model) -> bool {
     let mut trees = loaded.sources().iter().zip(model.sources());
     has_lost_whitespace(kind, model)
+        || (kind == Some(Kind::Basex)
+            && model.sources().iter().any(|tree| undeclares_beside_twins(tree)))
         || (kind == Some(Kind::Exist) && trees.any(|(old, new)| has_new_unused_prefix(old, new)))
+}
+
+/// BaseX 9 cannot write `xmlns=""` on a prefixed element with both `id` and `xml:id`, or the like.
+fn undeclares_beside_twins(tree: &Tree) -> bool {
+    let has_default = |id| tree.bindings(id).get("").is_some_and(|uri| !uri.is_empty());
+    tree.nodes().any(|id| {
+        let names: Vec<_> = tree.attributes(id).iter().filter_map(|&it| tree.name(it)).collect();
+        let is_twin = |name: &&QName| {
+            name.prefix == "xml"
+                && names.iter().any(|it| it.prefix.is_empty() && it.name.local == name.name.local)
+        };
+        names.iter().any(is_twin)
+            && tree.name(id).is_some_and(|name| !name.prefix.is_empty())
+            && !has_default(id)
+            && tree.parent(id).is_some_and(has_default)
+    })
 }
 
 /// eXist-db declares no prefix on a stored root element. It is bound while an attribute has it.

@@ -87,6 +87,42 @@ const CASES: &[[&str; 4]] = &[
         "",
         "<x:append select='/a'><x:attribute name='q:k' namespace='v'/></x:append> then //b",
     ],
+    // After a rename, eXist-db appends as if no child had ever been removed.
+    [
+        "<i><h> <a/> <b/><c/><!--k--></h></i>",
+        "",
+        "",
+        "<x:remove select='//text()'/> then <x:rename select='//h'>g</x:rename> \
+         then <x:append select='//g'><d/></x:append> then //g/node()",
+    ],
+    // BaseX expects at most one of `lang` and `xml:lang`.
+    ["<a xml:lang='en' lang='1'/>", "", "", "count(/a[@lang]) then count(/a[@lang[. = '1']])"],
+    ["<r><a xml:id='i' id='1'/><b/></r>", "//*[@id]", "", "count(//*)"],
+    // BaseX 11 finds no position from 0 on.
+    ["<b>x</b>", "", "", "//text()[string-length(local-name()) <= position()]"],
+    // To eXist-db, −0 is less than 0.
+    [
+        "<a>-0</a>",
+        "",
+        "",
+        "/a = 0 then /a < 0 then number(/a) != 0 then /a = count(/b) then 0 = -count(/b) then boolean(number(/a))",
+    ],
+    [
+        "<a>-0</a>",
+        "",
+        "",
+        "concat(/a * 1, round(/a), 1 div /a, substring('ab', /a, 2), floor(/a) >= 0)",
+    ],
+    // eXist-db takes an inserted sibling for a descendant.
+    [
+        "<r><b/><c/></r>",
+        "",
+        "",
+        "<x:insert-after select='//b'><s/></x:insert-after> then count(//b/descendant-or-self::s)",
+    ],
+    // BaseX 11 miscounts a union of kinds, and finds a document through its text index.
+    ["<a><s><c/></s><c/><s>t</s></a>", "", "", "//text() | //c then count(//text() | //c)"],
+    ["<q:a xmlns:q='u'>3</q:a>", "", "", "//node()[descendant::text() = '3']"],
     // A guard that is too long to be written in place.
     [
         "<c/>",

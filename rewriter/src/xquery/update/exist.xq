@@ -88,6 +88,9 @@ declare function u:is-awkward($edit) {
     else false()
 };
 
+(: An earlier change may have moved the node to another page. A step from its old place can fail. :)
+declare function u:found-anew($node) { util:node-by-id(root($node), util:node-id($node)) };
+
 declare function u:insert-plainly($kind, $node, $content) {
   if ($kind = 'before') then update insert $content preceding $node
   else if ($kind = 'after') then update insert $content following $node
@@ -133,18 +136,22 @@ declare function u:replace($node, $content) {
   else (u:insert('after', $node, $content), update delete $node)
 };
 
-(: `update rename` forgets that the children's ids have gaps, after which later updates put them out
-   of order. A removal marks that again. :)
+(: `update rename` forgets that the children's ids have gaps, after which an appended node gets the
+   id of another. A removal marks that again, so what is removed is put in first. :)
 declare function u:rename($element, $name) {
-  update rename $element as $name,
-  update insert comment { 'mark' } into $element,
-  update delete head(reverse(local:set($element/comment())))
+  let $mark := util:uuid()
+  return (
+    update insert comment { $mark } into $element,
+    update rename $element as $name,
+    for $comment in local:set(u:found-anew($element)/comment())
+    return if (string($comment) = $mark) then update delete $comment else ()
+  )
 };
 
 declare function u:keep-and-change($kind, $node, $content) {
   if ($kind = 'name') then u:rename($node, $content)
   else if ($kind = 'attributes') then (
-    for $attribute in local:set($node/@*) return update delete $attribute,
+    for $attribute in local:set(u:found-anew($node)/@*) return update delete $attribute,
     update insert $content into $node
   )
   else u:insert($kind, $node, $content)
