@@ -123,6 +123,8 @@ const CASES: &[[&str; 4]] = &[
     // BaseX 11 miscounts a union of kinds, and finds a document through its text index.
     ["<a><s><c/></s><c/><s>t</s></a>", "", "", "//text() | //c then count(//text() | //c)"],
     ["<q:a xmlns:q='u'>3</q:a>", "", "", "//node()[descendant::text() = '3']"],
+    // On eXist-db, one rename moves other targets to a new page.
+    [include_str!("two_pages.xml"), "", "", "<x:rename select='//*'>y</x:rename>"],
     // A guard that is too long to be written in place.
     [
         "<c/>",
