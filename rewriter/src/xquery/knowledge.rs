@@ -8,7 +8,7 @@ use super::emitter::{Emitter, FALSE, TRUE, literal};
 use super::reply::Record;
 use super::vocabulary::Vocabulary;
 
-/// What replies have shown. It changes how long a read takes, never its answer.
+/// What replies have shown. It changes how long a read takes, never what is hidden.
 #[derive(Debug, Default)]
 pub struct Knowledge {
     refuted: HashSet<String>,
