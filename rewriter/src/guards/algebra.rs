@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use crate::plan::{Guard, NameSwitch, NameTest, NodeTest};
 
-/// With more alternatives on exact names than this, one look-up replaces a test for each.
-const MOST_NAME_TESTS: usize = 8;
-
 impl Guard {
+    /// With more alternatives on exact names than this, one look-up replaces a test for each.
+    pub(crate) const MOST_NAME_TESTS: usize = 8;
     pub(crate) const TRUE: Self = Self::Always(true);
     pub(crate) const FALSE: Self = Self::Always(false);
     pub(crate) const ELEMENT: Self = Self::Is(NodeTest::Element(NameTest::Any));
@@ -136,7 +135,7 @@ fn merge_within(parts: Vec<Guard>) -> Vec<Guard> {
 }
 
 fn group_names(parts: Vec<Guard>) -> Vec<Guard> {
-    if parts.iter().filter_map(Guard::split_name).count() <= MOST_NAME_TESTS {
+    if parts.iter().filter_map(Guard::split_name).count() <= Guard::MOST_NAME_TESTS {
         return parts;
     }
     let mut named: BTreeMap<NodeTest, Vec<Guard>> = BTreeMap::new();

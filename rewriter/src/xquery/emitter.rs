@@ -196,8 +196,9 @@ impl<'a> Emitter<'a> {
         }
     }
 
-    /// For every [`choice`] between conditions, nested ones too. BaseX 9 turns a branch `boolean(nodes)` into the
-    /// nodes and still expects one item, so it would fail on two of them, hidden ones too.
+    /// For every [`choice`] between conditions, nested ones too. BaseX 9 turns a branch
+    /// `boolean(nodes)` into the nodes and still expects one item, so it would fail on two of them,
+    /// hidden ones too.
     pub fn kept_boolean(&mut self, condition: String) -> String {
         match self.dialect == Dialect::Basex9 && condition.starts_with("(if ") {
             true => self.opaque("boolean", condition),

@@ -1,8 +1,8 @@
 //! A plan as XQuery, for BaseX and eXist-db.
 //!
 //! Nothing that is emitted can fail on data, and text from a request or a policy is only ever a
-//! string literal, a constant or a checked name. On BaseX a step is a path step with predicates (`paths`).
-//! eXist-db gets many predicates wrong on stored nodes, so there it is a loop (`loops`).
+//! string literal, a constant or a checked name. On BaseX a step is a path step with predicates
+//! (`paths`). eXist-db gets many predicates wrong on stored nodes, so there it is a loop (`loops`).
 
 mod compare;
 mod constants;

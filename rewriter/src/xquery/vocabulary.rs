@@ -5,9 +5,6 @@ use std::sync::Arc;
 
 use crate::plan::{ByKind, Guard, NodeTest, View};
 
-/// With no more names than this, a test for each tells a step more than one look-up does.
-const MOST_NAME_TESTS: usize = 8;
-
 #[derive(Debug, Default)]
 pub(super) struct Vocabulary {
     reported: String,
@@ -45,7 +42,7 @@ impl Vocabulary {
                 let cases: Vec<_> =
                     present.map(|(test, case)| (test.clone(), self.guard(case))).collect();
                 let otherwise = self.guard(&switch.otherwise);
-                if cases.len() > MOST_NAME_TESTS {
+                if cases.len() > Guard::MOST_NAME_TESTS {
                     return Guard::by_name(cases.into_iter().collect(), otherwise);
                 }
                 let choice = |rest, (test, case)| Guard::choice(Guard::Is(test), case, rest);
