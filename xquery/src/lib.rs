@@ -1,0 +1,1 @@
+//! The clients' XQuery, on the nodes of a view. Internal: no API is promised.
