@@ -1,0 +1,1 @@
+//! Atomic values, their casts and their operators.

@@ -1,0 +1,1 @@
+//! Writes a result as XML, HTML, text or JSON.
