@@ -1,1 +1,23 @@
-//! The syntax tree and its parser.
+//! The syntax tree of XQuery 3.1, XQuery Update and eXist-db's `update` statements.
+//!
+//! In a parsed tree every name has its namespace, and abbreviations are written out. Whether a
+//! variable, function, type or collation exists is for the compiler to say.
+
+mod constructor;
+mod expr;
+mod flwor;
+mod module;
+mod name;
+mod types;
+mod update;
+mod visit;
+
+pub use constructor::*;
+pub use expr::*;
+pub use flwor::*;
+pub use module::*;
+pub use name::*;
+pub use types::*;
+pub use update::*;
+
+pub use crate::Span;
