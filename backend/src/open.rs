@@ -3,8 +3,9 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use crate::basex::BasexSessions;
 use crate::remote::Remote;
-use crate::transport::{BasexSessions, Client, Login, Product, Rest};
+use crate::transport::{Client, Login, Product, Rest};
 use crate::{Backend, BackendConfig, Embedded};
 
 #[derive(Debug, thiserror::Error)]

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use crate::update::{self, UpdateReply};
 use async_trait::async_trait;
 use tokio::time::Instant;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
-use xveil_rewriter::xquery::{self, UpdateReply};
 use xveil_rewriter::{Answer, Outcome, Page};
 
 use crate::transport::{Client, Transport};
-use crate::{Backend, BackendError, Budget, Fetched, read};
+use crate::{Backend, BackendError, Budget, Fetched, probe, read};
 
 pub(crate) struct Remote {
     client: Client,
@@ -25,7 +25,7 @@ impl Remote {
 #[async_trait]
 impl Backend for Remote {
     async fn probe(&self) -> Result<String, BackendError> {
-        read::probe(&self.client).await
+        probe::probe(&self.client).await
     }
 
     async fn query(
@@ -44,7 +44,7 @@ impl Backend for Remote {
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
         let module =
-            xquery::update(&plan, read::dialect(&self.client, deadline).await?, budget.time)?;
+            update::update(&plan, read::dialect(&self.client, deadline).await?, budget.time)?;
         let reply = self.client.write((&module).into(), deadline).await?;
         match UpdateReply::parse(&reply) {
             Some(UpdateReply::Done(outcome)) => Ok(outcome),

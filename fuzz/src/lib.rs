@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, LazyLock};
 
+use xveil_backend::emit::Dialect;
 use xveil_policy::{Identity, Policy};
-use xveil_rewriter::xquery::Dialect;
 use xveil_rewriter::{DocumentPath, Limits, Rewriter};
 use xveil_store::{Budget, Store};
 

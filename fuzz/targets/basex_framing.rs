@@ -1,7 +1,7 @@
 //! A reply means the same however the network splits it, and encoded data comes back whole.
 #![no_main]
 
-#[path = "../../backend/src/transport/frame.rs"]
+#[path = "../../backend/src/basex/frame.rs"]
 mod frame;
 
 use frame::{Decoder, Malformed, Status, encode};

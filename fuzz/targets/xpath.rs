@@ -3,8 +3,9 @@
 
 use std::sync::LazyLock;
 
+use xveil_backend::emit;
 use xveil_fuzz::{DIALECTS, REWRITER, TWINS, budget, path, store, user};
-use xveil_rewriter::{Bindings, Page, xquery};
+use xveil_rewriter::{Bindings, Page};
 use xveil_store::Store;
 
 static STORES: LazyLock<[Store; 2]> = LazyLock::new(|| TWINS.map(store));
@@ -16,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     };
     let plan = REWRITER.query(&user(), &path(), &query).expect("a parsed query is rewritten");
     for dialect in DIALECTS {
-        let written = xquery::query(&plan, Page::ALL, dialect, Some(&xquery::Knowledge::default()));
+        let written = emit::query(&plan, Page::ALL, dialect, Some(&emit::Knowledge::default()));
         assert!(written.is_ok() || text.contains("namespace"));
     }
     if let [Ok(one), Ok(other)] = STORES.each_ref().map(|it| it.query(&plan, Page::ALL, budget())) {

@@ -3,7 +3,7 @@
 #![no_main]
 
 use xveil_fuzz::{DIALECTS, REWRITER, TWINS, budget, path, store, user};
-use xveil_rewriter::{RewriteError, xquery};
+use xveil_rewriter::RewriteError;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let plan = match REWRITER.update(&user(), &path(), text) {
@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         Err(other) => panic!("{other}"),
     };
     for dialect in DIALECTS {
-        let written = xquery::update(&plan, dialect, budget().time);
+        let written = xveil_backend::update::update(&plan, dialect, budget().time);
         assert!(written.is_ok() || text.contains("namespace"));
     }
     let counts = TWINS.map(|xml| {

@@ -3,7 +3,7 @@
 //! ```text
 //! rules ── xpath ── lower ── guards: one test per privilege, folded for each step
 //!                               │
-//! query ── xpath ─────────── lower ──▶ plan ──▶ the embedded store, or xquery
+//! query ── xpath ─────────── lower ──▶ plan ──▶ a backend
 //! update ─ xupdate ─ xpath ────┘
 //! ```
 
@@ -19,7 +19,6 @@ mod rewriter;
 mod rules;
 pub mod scalar;
 mod xpath;
-pub mod xquery;
 mod xupdate;
 
 pub use answer::{Answer, Item, Kind, Outcome, Page};

@@ -1,6 +1,6 @@
 //! From the bytes of a reply to the nodes and values of the view.
 
-use xveil_rewriter::xquery::{Dialect, Record, Sieve, Visibility};
+use crate::emit::{Dialect, Record, Sieve, Visibility};
 use xveil_rewriter::{Item, Kind};
 use xveil_xml::{Name, QName};
 

@@ -1,7 +1,7 @@
 //! The open nodes of a stored tree that streams by, and what the view makes of each.
 
+use crate::emit::{Seen, Sieve, Visibility};
 use xveil_rewriter::Kind;
-use xveil_rewriter::xquery::{Seen, Sieve, Visibility};
 
 use super::Garbled;
 

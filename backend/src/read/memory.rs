@@ -3,7 +3,7 @@
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use xveil_rewriter::xquery::Knowledge;
+use crate::emit::Knowledge;
 
 /// After this all is checked again: a database may have been optimized, or a date set back.
 const LIFETIME: Duration = Duration::from_secs(300);

@@ -4,18 +4,17 @@
 mod decode;
 mod lineage;
 mod memory;
-mod probe;
 mod prune;
 mod records;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
+use crate::emit::{self, Dialect, Knowledge, Request, Unsupported};
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::time::Instant;
 use xveil_rewriter::plan::{Expr, Plan};
-use xveil_rewriter::xquery::{self, Dialect, Knowledge, Request, Unsupported};
 use xveil_rewriter::{Answer, Page};
 
 use crate::transport::{Product, Reply, Transport};
@@ -23,7 +22,6 @@ use crate::{BackendError, Budget, Fetched};
 use decode::Decoder;
 
 pub(crate) use memory::Memory;
-pub(crate) use probe::probe;
 
 /// After so many, a read assumes nothing.
 const MOST_REFUTATIONS: usize = 3;
@@ -62,7 +60,7 @@ pub(crate) async fn query(
     page: Page,
     budget: Budget,
 ) -> Result<Answer, BackendError> {
-    let request = |dialect, known: Option<&_>| xquery::query(plan, page, dialect, known);
+    let request = |dialect, known: Option<&_>| emit::query(plan, page, dialect, known);
     Reading::start(transport, memory, budget, request).await?.answer(plan.body(), page).await
 }
 
@@ -72,7 +70,7 @@ pub(crate) async fn fetch(
     plan: &Plan,
     budget: Budget,
 ) -> Result<Fetched, BackendError> {
-    let request = |dialect, known: Option<&_>| xquery::fetch(plan, dialect, known);
+    let request = |dialect, known: Option<&_>| emit::fetch(plan, dialect, known);
     let mut reading = Reading::start(transport, memory, budget, request).await?;
     while !reading.decoder.reply.is_in_tree() && reading.decoder.reply.items.is_empty() {
         reading.check_size()?;
@@ -93,7 +91,7 @@ pub(crate) async fn fetch(
     Ok(Fetched::Collection(std::mem::take(&mut reply.listed)))
 }
 
-struct Reading {
+pub(crate) struct Reading {
     /// `None` after its end.
     chunks: Option<Reply>,
     decoder: Decoder,
@@ -102,7 +100,7 @@ struct Reading {
 
 impl Reading {
     /// Sends the query until its reply begins with something else than a refutation.
-    async fn start(
+    pub async fn start(
         transport: &dyn Transport,
         memory: &Memory,
         budget: Budget,
@@ -153,7 +151,7 @@ impl Reading {
         if fits { Ok(()) } else { Err(BackendError::TooLarge) }
     }
 
-    async fn answer(mut self, body: &Expr, page: Page) -> Result<Answer, BackendError> {
+    pub async fn answer(mut self, body: &Expr, page: Page) -> Result<Answer, BackendError> {
         self.check_size()?;
         while self.advance().await? {
             self.check_size()?;

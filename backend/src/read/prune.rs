@@ -1,10 +1,10 @@
 //! Makes the view of a stored document or element while it streams by.
 
+use crate::emit::Visibility::{Hidden, Readable, Restricted};
+use crate::emit::{Sieve, Visibility};
 use quick_xml::events::BytesStart;
 use xveil_policy::RESTRICTED;
 use xveil_rewriter::Kind;
-use xveil_rewriter::xquery::Visibility::{Hidden, Readable, Restricted};
-use xveil_rewriter::xquery::{Sieve, Visibility};
 use xveil_xml::{Event, QName, Tag, TagName, Writer, XML_NAMESPACE};
 
 use super::Garbled;

@@ -1,6 +1,6 @@
-//! The records between a reply's nodes. `xveil_rewriter::xquery::Record` gives their form.
+//! The records between a reply's nodes. `crate::emit::Record` gives their form.
 
-use xveil_rewriter::xquery::Record;
+use crate::emit::Record;
 
 use super::Garbled;
 

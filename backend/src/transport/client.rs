@@ -4,12 +4,12 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::emit::Constant;
 use arc_swap::ArcSwapOption;
 use async_trait::async_trait;
 use futures_util::{StreamExt, stream};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
-use xveil_rewriter::xquery::Constant;
 
 use super::fault::Fault;
 use super::sink::Sink;
@@ -17,9 +17,9 @@ use super::stopper::Stopper;
 use super::{Product, Reply, Server, Transport, XQuery};
 use crate::BackendError;
 
-pub(super) const CONNECT_TIME: Duration = Duration::from_secs(3);
-pub(super) const IDLE_TIME: Duration = Duration::from_secs(20);
-pub(super) const IDLE_CONNECTIONS: usize = 32;
+pub(crate) const CONNECT_TIME: Duration = Duration::from_secs(3);
+pub(crate) const IDLE_TIME: Duration = Duration::from_secs(20);
+pub(crate) const IDLE_CONNECTIONS: usize = 32;
 const CHUNKS_IN_FLIGHT: usize = 4;
 
 const BASEX_OPTIONS: &str = "\

@@ -76,7 +76,7 @@ fn is_standard_code(code: &str) -> bool {
 }
 
 /// An error of the network or of TLS, with its causes.
-pub(super) fn causes(error: &(dyn Error + 'static)) -> String {
+pub(crate) fn causes(error: &(dyn Error + 'static)) -> String {
     let chain = std::iter::successors(Some(error), |&error| error.source());
     chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }

@@ -1,25 +1,22 @@
 //! How XQuery reaches a remote database, and how its result comes back.
 
-mod basex;
-mod client;
-mod fault;
-pub mod frame;
+pub(crate) mod client;
+pub(crate) mod fault;
 mod rest;
-mod sink;
+pub(crate) mod sink;
 mod stopper;
 mod tls;
 
 use std::fmt;
 
+use crate::emit::{Constant, Module};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
 use tokio::time::Instant;
-use xveil_rewriter::xquery::{Constant, Module};
 
 use crate::BackendError;
 
-pub(crate) use basex::BasexSessions;
 pub(crate) use client::Client;
 pub(crate) use rest::Rest;
 

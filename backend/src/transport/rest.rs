@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::emit::Constant;
 use async_trait::async_trait;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
@@ -13,7 +14,6 @@ use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::client::legacy::{Client, Error};
 use hyper_util::rt::{TokioExecutor, TokioTimer};
-use xveil_rewriter::xquery::Constant;
 
 use super::client::{CONNECT_TIME, Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
 use super::fault::{Fault, causes};

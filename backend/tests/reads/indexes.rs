@@ -1,7 +1,7 @@
 //! Look-ups use the server's indexes, and an index never finds what the view does not show.
 
+use xveil_backend::emit::{self, Dialect};
 use xveil_rewriter::Page;
-use xveil_rewriter::xquery::{self, Dialect};
 use xveil_test_servers::{Kind, Server};
 
 use crate::{answer, plan};
@@ -20,14 +20,10 @@ fn basex_9_serves_look_ups_from_its_indexes() {
     let server = Server::basex();
     let collection = server.collection();
     let path = collection.store("a.xml", records(""));
-    let knowledge = xquery::Knowledge::default();
+    let knowledge = emit::Knowledge::default();
     for xpath in ["/list/group/item[@id = 'i7']", "//item[name = 'n7']", "//name[. = 'n7']"] {
-        let request = xquery::query(
-            &plan(HIDDEN, &path, xpath),
-            Page::ALL,
-            Dialect::Basex9,
-            Some(&knowledge),
-        );
+        let request =
+            emit::query(&plan(HIDDEN, &path, xpath), Page::ALL, Dialect::Basex9, Some(&knowledge));
         let text = request.unwrap().module.to_string().replace('&', "&amp;").replace('\'', "''");
         let compiled = format!("xquery:parse('{text}', map {{ 'compile': true() }})");
         assert_eq!(server.query(&format!("exists({compiled}//ValueAccess)")).unwrap(), "true");

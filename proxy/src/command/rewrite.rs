@@ -2,7 +2,8 @@
 
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
-use xveil_rewriter::{DocumentPath, Page, xquery};
+use xveil_backend::emit;
+use xveil_rewriter::{DocumentPath, Page};
 
 use super::input::{Asker, Expression};
 use super::output::{Output, print, print_json};
@@ -43,12 +44,12 @@ impl Rewrite {
     pub fn run(&self) -> Result<()> {
         let plan = self.expression.plan(&self.asker, &self.path)?;
         let dialect = match self.dialect {
-            Dialect::Basex => xquery::Dialect::Basex,
-            Dialect::Basex9 => xquery::Dialect::Basex9,
-            Dialect::Exist => xquery::Dialect::Exist,
+            Dialect::Basex => emit::Dialect::Basex,
+            Dialect::Basex9 => emit::Dialect::Basex9,
+            Dialect::Exist => emit::Dialect::Exist,
         };
         let value =
-            xquery::query(&plan, Page::ALL, dialect, None).into_diagnostic()?.module.to_string();
+            emit::query(&plan, Page::ALL, dialect, None).into_diagnostic()?.module.to_string();
         if self.output.json { print_json(&Rewritten { value }) } else { print(value + "\n") }
     }
 }

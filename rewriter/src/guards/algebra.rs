@@ -7,17 +7,17 @@ use crate::plan::{Guard, NameSwitch, NameTest, NodeTest};
 
 impl Guard {
     /// With more alternatives on exact names than this, one look-up replaces a test for each.
-    pub(crate) const MOST_NAME_TESTS: usize = 8;
-    pub(crate) const TRUE: Self = Self::Always(true);
-    pub(crate) const FALSE: Self = Self::Always(false);
-    pub(crate) const ELEMENT: Self = Self::Is(NodeTest::Element(NameTest::Any));
-    pub(crate) const ATTRIBUTE: Self = Self::Is(NodeTest::Attribute(NameTest::Any));
+    pub const MOST_NAME_TESTS: usize = 8;
+    pub const TRUE: Self = Self::Always(true);
+    pub const FALSE: Self = Self::Always(false);
+    pub const ELEMENT: Self = Self::Is(NodeTest::Element(NameTest::Any));
+    pub const ATTRIBUTE: Self = Self::Is(NodeTest::Attribute(NameTest::Any));
 
-    pub(crate) fn is(&self, value: bool) -> bool {
+    pub fn is(&self, value: bool) -> bool {
         *self == Self::Always(value)
     }
 
-    pub(crate) fn negated(self) -> Self {
+    pub fn negated(self) -> Self {
         match self {
             Self::Always(value) => Self::Always(!value),
             Self::Not(inner) => Arc::unwrap_or_clone(inner),
@@ -26,12 +26,12 @@ impl Guard {
     }
 
     /// Takes no more parts than it needs.
-    pub(crate) fn all_of(parts: impl IntoIterator<Item = Self>) -> Self {
+    pub fn all_of(parts: impl IntoIterator<Item = Self>) -> Self {
         flatten(parts, true).map_or(Self::FALSE, |parts| wrap(parts, true))
     }
 
     /// Takes no more parts than it needs.
-    pub(crate) fn any_of(parts: impl IntoIterator<Item = Self>) -> Self {
+    pub fn any_of(parts: impl IntoIterator<Item = Self>) -> Self {
         match flatten(parts, false) {
             Some(parts) => wrap(group_names(merge_within(parts)), false),
             None => Self::TRUE,
@@ -39,11 +39,11 @@ impl Guard {
     }
 
     /// `all_of` when `neutral` is true, else `any_of`.
-    pub(crate) fn junction(parts: impl IntoIterator<Item = Self>, neutral: bool) -> Self {
+    pub fn junction(parts: impl IntoIterator<Item = Self>, neutral: bool) -> Self {
         if neutral { Self::all_of(parts) } else { Self::any_of(parts) }
     }
 
-    pub(crate) fn choice(test: Self, then: Self, otherwise: Self) -> Self {
+    pub fn choice(test: Self, then: Self, otherwise: Self) -> Self {
         match (then, otherwise) {
             (then, otherwise) if then == otherwise => then,
             (Self::Always(true), otherwise) => Self::any_of([test, otherwise]),
@@ -55,7 +55,7 @@ impl Guard {
         }
     }
 
-    pub(crate) fn on_parent(self) -> Self {
+    pub fn on_parent(self) -> Self {
         match self {
             Self::Always(false) => Self::FALSE,
             Self::Always(true) => Self::Is(NodeTest::Document).negated(),
@@ -63,7 +63,7 @@ impl Guard {
         }
     }
 
-    pub(crate) fn within(self) -> Self {
+    pub fn within(self) -> Self {
         match self {
             Self::Is(NodeTest::Document) => Self::TRUE,
             Self::Always(_) | Self::Within(_) => self,
@@ -71,7 +71,7 @@ impl Guard {
         }
     }
 
-    pub(crate) fn by_name(mut cases: BTreeMap<NodeTest, Self>, otherwise: Self) -> Self {
+    pub fn by_name(mut cases: BTreeMap<NodeTest, Self>, otherwise: Self) -> Self {
         cases.retain(|_, case| *case != otherwise);
         if cases.is_empty() {
             return otherwise;

@@ -5,7 +5,7 @@ use super::{
 };
 
 impl Plan {
-    pub(crate) fn uses_namespace_axis(&self) -> bool {
+    pub fn uses_namespace_axis(&self) -> bool {
         let view = &self.setting.view;
         let by_kind = [&view.shown, &view.readable].into_iter();
         let mut guards = by_kind

@@ -4,7 +4,7 @@ use super::{Arithmetic, Bool, Float, Nodes, Num, Reading, Step, Str, Strings};
 use crate::scalar::parse_number;
 
 impl Nodes {
-    pub(crate) fn then(self, step: Step) -> Self {
+    pub fn then(self, step: Step) -> Self {
         match self {
             Self::Empty => Self::Empty,
             Self::Path(base, mut steps) => {
@@ -43,7 +43,7 @@ impl Str {
 }
 
 impl Strings {
-    pub(crate) fn is_constant(&self) -> bool {
+    pub fn is_constant(&self) -> bool {
         matches!(self, Self::One(Str::Literal(_) | Str::Parameter(_)))
     }
 }

@@ -7,7 +7,10 @@
 mod axes;
 mod build;
 mod expr;
+mod facts;
 mod guard;
+mod guard_facts;
+pub mod node_tests;
 mod update;
 
 use std::sync::Arc;
@@ -34,6 +37,11 @@ impl Setting {
     /// When none of them passes [`View::root`], the path does not exist.
     pub fn path(&self) -> &DocumentPath {
         &self.path
+    }
+
+    /// With a view that is the same on the documents at hand.
+    pub fn with_view(&self, view: View) -> Self {
+        Self { view: view.into(), ..self.clone() }
     }
 
     pub fn view(&self) -> &Arc<View> {

@@ -7,7 +7,6 @@ mod query_errors;
 mod rules;
 mod scalars;
 mod updates;
-mod xquery;
 
 use std::sync::Arc;
 

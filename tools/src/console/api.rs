@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use miette::{IntoDiagnostic, Result, miette};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use xveil_backend::emit::{self, Dialect};
 use xveil_policy::Identity;
 use xveil_rewriter::plan::Plan;
-use xveil_rewriter::xquery::{self, Dialect};
 use xveil_rewriter::{Answer, Page};
 
 use super::outline;
@@ -145,7 +145,7 @@ fn written(value: impl Serialize) -> Result<String> {
 
 /// For each dialect, what would be sent, or why nothing would.
 fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
-    let text = |dialect| match xquery::query(plan, Page::ALL, dialect, None) {
+    let text = |dialect| match emit::query(plan, Page::ALL, dialect, None) {
         Ok(request) => request.module.to_string(),
         Err(reason) => format!("This backend cannot run the query: {reason}"),
     };

@@ -1,0 +1,3 @@
+//! All that is peculiar to eXist-db.
+
+mod update;
