@@ -4,12 +4,15 @@ use std::fmt;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer};
+use xveil_store::Endings;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum BackendConfig {
     Embedded {
         path: PathBuf,
+        #[serde(default, deserialize_with = "endings")]
+        endings: Endings,
     },
     Basex {
         address: String,
@@ -44,6 +47,10 @@ impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("<secret>")
     }
+}
+
+fn endings<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Endings, D::Error> {
+    Endings::new(&Vec::<String>::deserialize(deserializer)?).map_err(serde::de::Error::custom)
 }
 
 /// An environment variable such as `123456` or `true` does not arrive as a string.

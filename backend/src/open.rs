@@ -3,6 +3,9 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
+use xveil_store::Store;
+use xveil_xml::Limits;
+
 use crate::basex::BasexSessions;
 use crate::remote::Remote;
 use crate::transport::{Client, Login, Product, Rest};
@@ -24,9 +27,10 @@ impl OpenError {
 /// The embedded store is loaded at once, which blocks.
 pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
     let client = match config.clone() {
-        BackendConfig::Embedded { path } => {
-            let store = Embedded::open(&path).map_err(|error| OpenError::setting("path", error))?;
-            return Ok(Arc::new(store));
+        BackendConfig::Embedded { path, endings } => {
+            let store = Store::open_with(&path, &endings, Limits::default())
+                .map_err(|error| OpenError::setting("path", error))?;
+            return Ok(Arc::new(Embedded::from(store)));
         }
         BackendConfig::Basex { address, user, password } => {
             Client::new(BasexSessions::new(address, Login { user, password })?)

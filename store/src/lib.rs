@@ -20,5 +20,6 @@ mod update;
 
 pub use budget::Budget;
 pub use error::{OpenError, Problem, StoreError};
+pub use folder::{Endings, Files};
 pub use reader::{Contents, Reader};
 pub use store::Store;

@@ -14,7 +14,7 @@ use crate::document::{Document, Segment};
 use crate::folder::Folder;
 use crate::snapshot::Snapshot;
 use crate::tree::Vocabulary;
-use crate::{Budget, OpenError, Problem, Reader, StoreError, update};
+use crate::{Budget, Endings, OpenError, Problem, Reader, StoreError, update};
 
 /// Names that no document has any more are dropped once they may take this much, and an eighth of
 /// the whole store.
@@ -38,12 +38,24 @@ struct Writer {
 impl Store {
     /// Serves the XML files in a folder, at any depth, and keeps other processes from writing there.
     pub fn open(root: &Path, limits: Limits) -> Result<Self, OpenError> {
-        Ok(Self::load(Folder::open(root, true)?, limits, true))
+        Self::open_with(root, &Endings::default(), limits)
+    }
+
+    pub fn open_with(root: &Path, endings: &Endings, limits: Limits) -> Result<Self, OpenError> {
+        Ok(Self::load(Folder::open(root, endings, true)?, limits, true))
     }
 
     /// Changes nothing, and works beside a process that has the folder open.
     pub fn open_read_only(root: &Path, limits: Limits) -> Result<Self, OpenError> {
-        Ok(Self::load(Folder::open(root, false)?, limits, false))
+        Self::open_read_only_with(root, &Endings::default(), limits)
+    }
+
+    pub fn open_read_only_with(
+        root: &Path,
+        endings: &Endings,
+        limits: Limits,
+    ) -> Result<Self, OpenError> {
+        Ok(Self::load(Folder::open(root, endings, false)?, limits, false))
     }
 
     /// Serves one file as the document `path`, and saves updates in it.

@@ -128,22 +128,23 @@ impl Config {
 
     /// Blocks while the embedded store loads, and gives that too.
     pub fn open_backend(&self) -> miette::Result<(Arc<dyn Backend>, Option<Embedded>)> {
-        self.open_with(Store::open)
+        self.open_with(Store::open_with)
     }
 
     /// Takes no lock on an embedded store, so it works beside a running proxy.
     pub fn open_backend_to_read(&self) -> miette::Result<Arc<dyn Backend>> {
-        Ok(self.open_with(Store::open_read_only)?.0)
+        Ok(self.open_with(Store::open_read_only_with)?.0)
     }
 
     fn open_with(
         &self,
-        open: fn(&Path, xveil_xml::Limits) -> Result<Store, OpenError>,
+        open: fn(&Path, &xveil_store::Endings, xveil_xml::Limits) -> Result<Store, OpenError>,
     ) -> miette::Result<(Arc<dyn Backend>, Option<Embedded>)> {
-        let BackendConfig::Embedded { path } = &self.backend else {
+        let BackendConfig::Embedded { path, endings } = &self.backend else {
             return Ok((xveil_backend::open(&self.backend).into_diagnostic()?, None));
         };
-        let embedded = Embedded::from(open(path, self.limits.text().xml).into_diagnostic()?);
+        let embedded =
+            Embedded::from(open(path, endings, self.limits.text().xml).into_diagnostic()?);
         Ok((Arc::new(embedded.clone()), Some(embedded)))
     }
 
@@ -177,7 +178,7 @@ impl Config {
 
     fn resolve_paths(&mut self, folder: &Path) {
         let backend = match &mut self.backend {
-            BackendConfig::Embedded { path } => Some(path),
+            BackendConfig::Embedded { path, .. } => Some(path),
             BackendConfig::BasexRest { ca, .. } | BackendConfig::Exist { ca, .. } => ca.as_mut(),
             BackendConfig::Basex { .. } => None,
         };

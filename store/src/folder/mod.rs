@@ -1,11 +1,13 @@
 //! The files behind a store.
 
 mod commit;
+mod endings;
+mod files;
 mod lock;
 mod scan;
 mod stamp;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -15,6 +17,8 @@ use xveil_rewriter::DocumentPath;
 use xveil_xml::Limits;
 
 use self::commit::{Commit, decided, roll_forward};
+pub use self::endings::Endings;
+pub use self::files::Files;
 use self::lock::Lock;
 use self::scan::Listing;
 use self::stamp::{Stamp, is_settled};
@@ -39,6 +43,9 @@ pub(crate) struct Folder {
     root: PathBuf,
     /// For a store of one file: its document's path, and its name in the root.
     only: Option<(String, String)>,
+    endings: Endings,
+    /// The other endings that the log has named.
+    logged_endings: BTreeSet<String>,
     records: BTreeMap<String, Record>,
     /// Files to read in the place of others, when a decided commit cannot be finished.
     stand_ins: BTreeMap<String, PathBuf>,
@@ -48,9 +55,10 @@ pub(crate) struct Folder {
 }
 
 impl Folder {
-    pub fn open(root: &Path, is_writable: bool) -> Result<Self, OpenError> {
+    pub fn open(root: &Path, endings: &Endings, is_writable: bool) -> Result<Self, OpenError> {
         let real = root.canonicalize().and_then(|real| fs::read_dir(&real).map(|_| real));
         let mut folder = Self::at(real.map_err(unreadable(root))?, None);
+        folder.endings = endings.clone();
         if is_writable {
             folder.locks = Lock::take(&folder.root)?;
             roll_forward(&folder.root).map_err(unreadable(root))?;
@@ -73,8 +81,8 @@ impl Folder {
     }
 
     fn at(root: PathBuf, only: Option<(String, String)>) -> Self {
-        let (records, stand_ins, locks) = Default::default();
-        Self { root, only, records, stand_ins, is_behind: false, locks }
+        let (endings, logged_endings, records, stand_ins, locks) = Default::default();
+        Self { root, only, endings, logged_endings, records, stand_ins, is_behind: false, locks }
     }
 
     pub fn problems(&self) -> Vec<Problem> {
@@ -89,10 +97,27 @@ impl Folder {
     }
 
     fn list(&self, top: &DocumentPath) -> Listing {
-        let Some((path, name)) = &self.only else { return scan::list(&self.root, top) };
+        let Some((path, name)) = &self.only else {
+            return scan::list(&self.root, top, &self.endings);
+        };
         let found = self.root.join(name).symlink_metadata().map_err(|error| error.to_string());
         let files = top.covers(path).then(|| (path.clone(), found)).into_iter().collect();
-        Listing { files, temporaries: Vec::new() }
+        Listing { files, ..Listing::default() }
+    }
+
+    /// One line for each ending that is met for the first time.
+    fn log_ignored(&mut self, paths: &[String]) {
+        let mut by_ending: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for path in paths {
+            let ending = Path::new(path).extension().unwrap_or_default().to_string_lossy();
+            by_ending.entry(ending.to_lowercase()).or_default().push(path);
+        }
+        for (ending, paths) in by_ending {
+            if self.logged_endings.insert(ending.clone()) {
+                let (files, example) = (paths.len(), paths.into_iter().min());
+                tracing::warn!(ending, files, example, "not served: not in `backend.endings`");
+            }
+        }
     }
 
     /// Finishes a commit that failed halfway. After one, the whole folder must be refreshed.
@@ -110,7 +135,8 @@ impl Folder {
         top: &DocumentPath,
         limits: &Limits,
     ) -> Option<Snapshot> {
-        let Listing { files, temporaries } = self.list(top);
+        let Listing { files, temporaries, others } = self.list(top);
+        self.log_ignored(&others);
         if !self.locks.is_empty() {
             temporaries.iter().for_each(|temporary| drop(fs::remove_file(temporary)));
         }

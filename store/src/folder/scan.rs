@@ -7,13 +7,8 @@ use std::path::{Path, PathBuf};
 
 use xveil_rewriter::DocumentPath;
 
+use super::Endings;
 use super::commit::TEMPORARY_PREFIX;
-
-/// Only these are served, so that a backup such as `a.xml~` does not escape the rules on `a.xml`.
-const EXTENSIONS: [&str; 14] = [
-    "xml", "atom", "dita", "gml", "kml", "rdf", "rng", "rss", "svg", "tei", "xhtml", "xsd", "xsl",
-    "xslt",
-];
 
 #[derive(Default)]
 pub(super) struct Listing {
@@ -21,15 +16,12 @@ pub(super) struct Listing {
     pub files: BTreeMap<String, Result<Metadata, String>>,
     /// What an interrupted update left behind.
     pub temporaries: Vec<PathBuf>,
-}
-
-fn has_xml_extension(path: &str) -> bool {
-    let extension = path.rsplit_once('.').unwrap_or_default().1;
-    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+    /// The paths of the files with other endings.
+    pub others: Vec<String>,
 }
 
 /// `root` has no symbolic link in it.
-pub(super) fn list(root: &Path, top: &DocumentPath) -> Listing {
+pub(super) fn list(root: &Path, top: &DocumentPath, endings: &Endings) -> Listing {
     let (mut listing, top) = (Listing::default(), top.as_str());
     let parent = root.join(top.rsplit_once('/').unwrap_or_default().0);
     let is_hidden = top.split('/').any(|part| part.starts_with('.'));
@@ -38,7 +30,7 @@ pub(super) fn list(root: &Path, top: &DocumentPath) -> Listing {
     }
     let mut pending = vec![top.to_owned()];
     while let Some(path) = pending.pop() {
-        match listing.visit(root, &path, &mut pending) {
+        match listing.visit(root, &path, endings, &mut pending) {
             Ok(()) => {}
             // Clients choose paths, and one that names nothing is no problem with a file.
             Err(error)
@@ -53,13 +45,21 @@ pub(super) fn list(root: &Path, top: &DocumentPath) -> Listing {
 }
 
 impl Listing {
-    fn visit(&mut self, root: &Path, path: &str, pending: &mut Vec<String>) -> io::Result<()> {
+    fn visit(
+        &mut self,
+        root: &Path,
+        path: &str,
+        endings: &Endings,
+        pending: &mut Vec<String>,
+    ) -> io::Result<()> {
         let location = root.join(path);
         let found = location.symlink_metadata()?;
         if found.is_symlink() {
             return Err(io::Error::other("a symbolic link is not followed"));
-        } else if found.is_file() && has_xml_extension(path) {
+        } else if found.is_file() && endings.admit(path) {
             self.files.insert(path.to_owned(), Ok(found));
+        } else if found.is_file() {
+            self.others.push(path.to_owned());
         } else if found.is_dir() {
             for entry in fs::read_dir(location)? {
                 let entry = entry?;

@@ -82,7 +82,10 @@ impl Site {
                     std::fs::create_dir_all(file.parent().unwrap()).unwrap();
                     std::fs::write(file, bytes).unwrap();
                 }
-                let config = BackendConfig::Embedded { path: folder.path().into() };
+                let config = BackendConfig::Embedded {
+                    path: folder.path().into(),
+                    endings: Default::default(),
+                };
                 self.backend = Some(xveil_backend::open(&config).unwrap());
             }
             Storage::Server(server, collection) => {
