@@ -95,6 +95,20 @@ fn indentation_follows_the_layout_or_the_rules() {
 }
 
 #[test]
+fn the_words_around_a_hidden_element_stay_apart() {
+    let policy = policy("", &[("deny", "read", "//h")]);
+    for (source, shown) in [
+        ("<p><n>Ada</n>\n<h/><n>Example</n></p>", "<p><n>Ada</n>\n<n>Example</n></p>"),
+        ("<p><i>the</i>\n<h/>mill</p>", "<p><i>the</i>\nmill</p>"),
+        ("<p>the<h/>\n<h/><h/>\n <h/>mill</p>", "<p>the\n mill</p>"),
+        ("<p><i/>\n<h/></p>", "<p><i/>\n</p>"),
+        ("<p>\n<h/></p>", "<p/>"),
+    ] {
+        assert_eq!(view(&policy, source).tree().xml(NodeId::DOCUMENT), shown);
+    }
+}
+
+#[test]
 fn a_restricted_element_shows_only_the_bindings_that_it_needs() {
     let rules = [("deny", "read", "/*/*"), ("accept", "position", "/*/*")];
     let xml = r#"<r xmlns="d" xmlns:p="1"><s:a xmlns:s="2" xmlns:q="3" q:x=""><b/></s:a></r>"#;

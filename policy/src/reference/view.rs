@@ -79,12 +79,12 @@ impl View {
             self.visibility[node.index()] = self.judge(node);
         }
         let children = source.children(parent);
+        let has_content = children.iter().any(|&c| !self.is_indentation(c) && self.shows(c));
         for (at, &child) in children.iter().enumerate() {
             if self.is_indentation(child) {
-                let shown = match children.get(at + 1) {
-                    Some(&next) => self.shows(next),
-                    None => children.iter().any(|&c| !self.is_indentation(c) && self.shows(c)),
-                };
+                let mut later = children[at + 1..].iter().copied();
+                let next = later.find(|&c| self.is_indentation(c) || self.shows(c));
+                let shown = has_content && !next.is_some_and(|c| self.is_indentation(c));
                 self.visibility[child.index()] =
                     if shown { Visibility::Readable } else { Visibility::Hidden };
             }

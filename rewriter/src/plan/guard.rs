@@ -70,7 +70,7 @@ pub struct View {
     /// `shown`, for the root element: whether the document exists at all.
     pub root: Guard,
     /// When set, `shown.text` and `readable.text` do not decide on [`Guard::Indentation`]. It is
-    /// readable, and shown when its next sibling is or, for a last child, when any sibling other
-    /// than indentation is.
+    /// readable. It is shown unless only hidden nodes lie between it and later indentation, or no
+    /// sibling other than indentation is shown. Like any text, it can be a piece of merged text.
     pub layout: bool,
 }

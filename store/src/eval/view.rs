@@ -102,11 +102,13 @@ impl<'a> Run<'a> {
 
     pub(super) fn shows_indentation(&self, node: Node) -> bool {
         let tree = self.tree(node);
-        if let Some(next) = tree.next_sibling(node.id) {
-            return self.shows(node.at(next));
+        let is_indentation = |sibling: Node| tree.kind(sibling.id) == Kind::Indentation;
+        match self.siblings_after(node).find(|&each| is_indentation(each) || self.shows(each)) {
+            Some(next) => !is_indentation(next),
+            None => {
+                self.siblings_before(node).any(|each| !is_indentation(each) && self.shows(each))
+            }
         }
-        let siblings = self.siblings_before(node);
-        siblings.filter(|each| tree.kind(each.id) != Kind::Indentation).any(|each| self.shows(each))
     }
 
     pub(super) fn is_first_piece(&self, node: Node) -> bool {
@@ -120,13 +122,18 @@ impl<'a> Run<'a> {
         ids.take_while(|_| self.meter.spend(1).is_continue()).map(move |id| node.at(id))
     }
 
+    /// Of a text node. Any other gets none.
+    fn siblings_after(&self, text: Node) -> impl Iterator<Item = Node> {
+        let tree = self.tree(text);
+        let end = if self.kind(text).is_text() { tree.end(tree.parent(text.id)) } else { 0 };
+        let ids = tree.siblings(text.id + 1..end);
+        ids.take_while(|_| self.meter.spend(1).is_continue()).map(move |id| text.at(id))
+    }
+
     /// The stored nodes that a node of the view stands for.
     pub fn pieces(&self, first: Node) -> impl Iterator<Item = Node> {
         let tree = self.tree(first);
-        let end = if self.kind(first).is_text() { tree.end(tree.parent(first.id)) } else { 0 };
-        let after = tree.siblings(first.id + 1..end).map(move |id| first.at(id));
-        let shown = after.take_while(|_| self.meter.spend(1).is_continue());
-        let shown = shown.filter(|&sibling| self.shows(sibling));
+        let shown = self.siblings_after(first).filter(|&sibling| self.shows(sibling));
         [first].into_iter().chain(shown.take_while(|sibling| tree.kind(sibling.id).is_text()))
     }
 

@@ -173,12 +173,6 @@ impl Tree {
         before.filter(|&before| self.kind(before) != Kind::Attribute)
     }
 
-    /// Of a child.
-    #[inline]
-    pub fn next_sibling(&self, id: Id) -> Option<Id> {
-        Some(self.end(id)).filter(|&next| next < self.end(self.parent(id)))
-    }
-
     pub fn root_element(&self) -> Option<Id> {
         self.children(DOCUMENT).find(|&id| self.kind(id) == Kind::Element)
     }

@@ -125,6 +125,15 @@ const CASES: &[[&str; 4]] = &[
     ["<q:a xmlns:q='u'>3</q:a>", "", "", "//node()[descendant::text() = '3']"],
     // On eXist-db, one rename moves other targets to a new page.
     [include_str!("two_pages.xml"), "", "", "<x:rename select='//*'>y</x:rename>"],
+    // Indentation keeps words apart, and is a piece of merged text.
+    [
+        "<p>We met <n>Ada</n>\n<s>x</s><n>Example</n> at <i>the</i>\n<s>y</s>mill.<s/>\n<s/>\n </p>",
+        "//s",
+        "",
+        "/ then string(/p) then //text() then //text()[. = '\nmill.\n '] then count(/p/node()) \
+         then <x:insert-before select='/p/text()[last()]'><b/></x:insert-before> then / \
+         then <x:update select='/p/text()[last()]'>end</x:update> then <x:update select='/p'>t</x:update>",
+    ],
     // A guard that is too long to be written in place.
     [
         "<c/>",

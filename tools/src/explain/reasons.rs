@@ -95,8 +95,11 @@ impl Explainer {
             }
             _ if node == NodeId::DOCUMENT => "The document node is in every view.".into(),
             (_, visibility) if self.view.is_indentation(node) => format!(
-                "Indentation, {} like what it indents: rules do not decide whether it is read.",
-                if visibility == Visibility::Hidden { "hidden" } else { "shown" }
+                "Indentation, {}: rules do not decide whether it is read.",
+                match visibility {
+                    Visibility::Hidden => "hidden since it indents only hidden nodes",
+                    _ => "shown as it is",
+                }
             ),
             (_, Visibility::Readable) => "In the view as it is.".into(),
             (_, Visibility::Restricted) => {

@@ -114,11 +114,18 @@ impl Writer<'_> {
             return dice.several(0..=usize::from(dice.chance(90)) * 2, || optional(text(dice)));
         }
         let indented = self.indented && dice.chance(85);
-        let line = |depth| indented.then(|| optional(format!("\n{}", " ".repeat(depth))));
+        // Prose is broken into lines just anywhere, so its indentation meets text across markup.
+        let is_prose = indented && self.mixed && dice.chance(50);
+        let line = |depth| {
+            let breaks = indented && (!is_prose || dice.chance(50));
+            breaks.then(|| optional(format!("\n{}", " ".repeat(depth))))
+        };
         let mut children = Vec::new();
         for _ in 0..dice.roll(if depth == 0 { 3..=widest } else { 1..=4 }) {
-            children.extend(line(depth + 1));
-            if self.mixed && dice.chance(if indented { 15 } else { 55 }) {
+            let line = line(depth + 1);
+            let percent = if line.is_some() { 15 } else { 55 };
+            children.extend(line);
+            if self.mixed && dice.chance(percent) {
                 children.push(optional(text(dice)));
             }
             children.push(optional(if self.remarks && dice.chance(25) {

@@ -41,6 +41,12 @@ impl Twin<'_> {
                     text.split_at(text.floor_char_boundary(dice.roll(0..=text.len())));
                 syntax![escaped(start), self.secret(id), escaped(end)]
             }
+            Label::Text(text) if self.view.is_indentation(id) && dice.chance(self.percent) => {
+                match dice.chance(50) {
+                    true => syntax!["\n\t", self.secret(id), escaped(text)],
+                    false => syntax![escaped(text), self.secret(id)],
+                }
+            }
             Label::Comment(_) if changes => "<!--other-->".into(),
             Label::Instruction(..) if changes => "<?other data?>".into(),
             _ => source.xml(id).into(),
