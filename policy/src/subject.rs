@@ -1,9 +1,14 @@
 //! Who is asking, and the `isa` hierarchy (axioms 11 and 12).
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
+
+use crate::Day;
 
 /// The variable that holds the login name.
 pub const USER_VARIABLE: &str = "USER";
+/// The variable that holds the date, unless a login gives it.
+pub const TODAY_VARIABLE: &str = "TODAY";
 
 /// An authenticated user.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -16,18 +21,22 @@ pub struct Identity {
     pub variables: BTreeMap<String, String>,
     /// Set when `name` comes from an outside issuer, so that it must not be taken for a subject.
     pub roles_only: bool,
+    /// The day on which the user asks. None if `$TODAY` must come from the login.
+    pub today: Option<Day>,
 }
 
 impl Identity {
+    /// One who asks today.
     pub fn user(name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..Self::default() }
+        Self { name: name.into(), today: Some(Day::current()), ..Self::default() }
     }
 
-    pub fn variable(&self, name: &str) -> Option<&str> {
-        if name == USER_VARIABLE {
-            return Some(&self.name);
+    pub fn variable(&self, name: &str) -> Option<Cow<'_, str>> {
+        match (name, self.variables.get(name)) {
+            (USER_VARIABLE, _) => Some(self.name.as_str().into()),
+            (TODAY_VARIABLE, None) => self.today.map(|day| day.to_string().into()),
+            (_, value) => value.map(Cow::from),
         }
-        self.variables.get(name).map(String::as_str)
     }
 }
 

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum FindingKind {
+    ComparesText,
     MatchesNothing,
     NeverDecides,
     HiddenParent,
@@ -12,10 +13,12 @@ pub enum FindingKind {
     PositionRemains,
     HiddenCondition,
     UncoveringWrite,
+    VisibleCopy,
 }
 
 impl FindingKind {
-    pub(crate) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 9] = [
+        Self::ComparesText,
         Self::MatchesNothing,
         Self::NeverDecides,
         Self::HiddenParent,
@@ -23,11 +26,13 @@ impl FindingKind {
         Self::PositionRemains,
         Self::HiddenCondition,
         Self::UncoveringWrite,
+        Self::VisibleCopy,
     ];
 
     /// Its key in a rule's `waive` table.
     pub fn name(self) -> &'static str {
         match self {
+            Self::ComparesText => "compares-text",
             Self::MatchesNothing => "matches-nothing",
             Self::NeverDecides => "never-decides",
             Self::HiddenParent => "hidden-parent",
@@ -35,6 +40,7 @@ impl FindingKind {
             Self::PositionRemains => "position-remains",
             Self::HiddenCondition => "hidden-condition",
             Self::UncoveringWrite => "uncovering-write",
+            Self::VisibleCopy => "visible-copy",
         }
     }
 }

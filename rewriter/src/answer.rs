@@ -1,6 +1,6 @@
 //! What a backend gives back for a plan.
 
-use xveil_xml::QName;
+use xveil_xml::{QName, Writer, escape_attribute, escape_text};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Answer {
@@ -26,6 +26,36 @@ pub struct Item {
     pub content: String,
     /// For a document, its path.
     pub path: Option<String>,
+}
+
+impl Item {
+    pub fn local_name(&self) -> &str {
+        self.name.as_ref().map_or("", |name| &name.name.local)
+    }
+
+    /// Writes the node as it stands in XML.
+    pub fn write(&self, out: &mut String) {
+        let mut pair = |name: &str| {
+            out.extend([name, "=\""]);
+            escape_attribute(out, &self.content);
+            out.push('"');
+        };
+        match (self.kind, &self.name) {
+            (Kind::Attribute, name) => {
+                pair(&name.as_ref().map(QName::to_string).unwrap_or_default())
+            }
+            (Kind::Namespace, Some(prefix)) => pair(&format!("xmlns:{prefix}")),
+            (Kind::Namespace, None) => pair("xmlns"),
+            (Kind::Document | Kind::Element, _) => out.push_str(&self.content),
+            (Kind::Text, _) => escape_text(out, &self.content),
+            (Kind::Comment, _) => out.extend(["<!--", &self.content, "-->"]),
+            (Kind::Instruction, _) => {
+                let mut writer = Writer::new();
+                writer.instruction(self.local_name(), &self.content);
+                out.push_str(&writer.finish());
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

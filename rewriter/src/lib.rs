@@ -18,6 +18,7 @@ mod query;
 mod rewriter;
 mod rules;
 pub mod scalar;
+mod warning;
 mod xpath;
 mod xupdate;
 
@@ -27,3 +28,4 @@ pub use limits::Limits;
 pub use path::{DocumentPath, PathError};
 pub use query::{Bindings, Query, Scalar};
 pub use rewriter::Rewriter;
+pub use warning::{RuleWarning, UpdateWarning};

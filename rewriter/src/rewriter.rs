@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, PoisonError, RwLock};
 
-use xveil_policy::{Identity, Indentation, Policy, PolicyError, PolicyFile, Subjects};
+use xveil_policy::{FindingKind, Identity, Indentation, Policy, PolicyError, PolicyFile, Subjects};
 use xveil_xml::{Name, XML_NAMESPACE};
 
 use crate::error::{RequestError, RewriteError};
@@ -11,7 +11,7 @@ use crate::guards::{Access, Place};
 use crate::lower::Lowering;
 use crate::plan::{Expr, Nodes, Plan, Setting, UpdatePlan, View};
 use crate::rules::{Rules, ViewKey};
-use crate::{Bindings, DocumentPath, Limits, Query, xupdate};
+use crate::{Bindings, DocumentPath, Limits, Query, RuleWarning, xupdate};
 
 /// Clients choose names and paths, so what is kept between requests has bounds.
 const MOST_VIEWS: usize = 256;
@@ -57,6 +57,19 @@ impl Rewriter {
         &self.rules.policy
     }
 
+    /// Also those that their rule waives.
+    pub fn warnings(&self) -> &[RuleWarning] {
+        &self.rules.warnings
+    }
+
+    /// What to tell whoever loads the policy.
+    pub fn unwaived_warnings(&self) -> impl Iterator<Item = &RuleWarning> {
+        self.warnings().iter().filter(|warning| {
+            let waivers = &self.policy().rules[warning.rule].waivers;
+            waivers.iter().all(|waiver| waiver.kind != FindingKind::ComparesText)
+        })
+    }
+
     pub fn parse(&self, xpath: &str, bindings: &Bindings) -> Result<Query, RequestError> {
         Query::parse(xpath, &self.policy().namespaces, bindings, &self.limits)
     }
@@ -91,10 +104,10 @@ impl Rewriter {
     ) -> Result<UpdatePlan, RewriteError> {
         let (setting, document) = self.setting(identity, path)?;
         let namespaces = &self.policy().namespaces;
-        let statements =
+        let (statements, warnings) =
             xupdate::rewrite(modifications, self.lowering(&document), namespaces, &self.limits)
                 .map_err(|fault| fault.in_request(modifications))?;
-        Ok(UpdatePlan { setting, statements })
+        Ok(UpdatePlan { setting, statements, warnings })
     }
 
     fn lowering<'a>(&'a self, document: &'a Arc<Place>) -> Lowering<'a> {

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use xveil_policy::{Glob, Identity, Policy, PolicyError, Privilege, USER_VARIABLE};
 use xveil_xml::{Name, is_xml_char};
 
-use crate::DocumentPath;
 use crate::error::{Fault, RewriteError};
 use crate::guards::{Access, Branch, Place, branches};
 use crate::limits::Limits;
 use crate::lower::Lowering;
 use crate::plan::{Guard, Nodes};
-use crate::xpath::{self, Environment, Form};
+use crate::xpath::{self, Environment, Form, pitfalls};
+use crate::{DocumentPath, RuleWarning};
 
 /// The index of `$USER` among a plan's parameters.
 pub(crate) const USER_PARAMETER: usize = 0;
@@ -20,6 +20,7 @@ pub(crate) const USER_PARAMETER: usize = 0;
 #[derive(Debug)]
 pub(crate) struct Rules {
     pub policy: Arc<Policy>,
+    pub warnings: Vec<RuleWarning>,
     /// For each rule, the alternatives of its path.
     patterns: Vec<Vec<Guard>>,
     /// The names of the parameters.
@@ -50,10 +51,17 @@ impl Rules {
         for (index, rule) in policy.rules.iter().enumerate() {
             let mut names =
                 RuleNames { policy: &policy, variables: &mut rules.variables, used: Vec::new() };
-            let pattern = pattern(&rule.path, &mut names, &source).map_err(|fault| {
+            let in_file = |fault: Fault| {
                 let fault = fault.inside(&rule.path, &policy.file.text, rule.path_span.clone());
                 policy.file.error(fault.span, fault.message, fault.help)
-            })?;
+            };
+            let (pattern, pitfall) = pattern(&rule.path, &mut names, &source).map_err(in_file)?;
+            rules.warnings.extend(pitfall.map(in_file).map(|pitfall| RuleWarning {
+                rule: index,
+                location: pitfall.location(),
+                message: pitfall.message,
+                help: pitfall.help.unwrap_or_default(),
+            }));
             let used = names.used;
             rules.patterns.push(pattern);
             for subject in &rule.subjects {
@@ -71,6 +79,7 @@ impl Rules {
     pub fn empty(policy: Arc<Policy>) -> Self {
         Self {
             policy,
+            warnings: Vec::new(),
             patterns: Vec::new(),
             variables: vec![USER_VARIABLE.to_owned()],
             by_subject: BTreeMap::new(),
@@ -108,7 +117,7 @@ impl Rules {
             let name = &self.variables[index];
             let value = identity.variable(name).filter(|value| value.chars().all(is_xml_char));
             let value = value.ok_or_else(|| RewriteError::MissingVariable(name.clone()))?;
-            value.clone_into(&mut values[index]);
+            values[index] = value.into_owned();
         }
         Ok(values)
     }
@@ -141,13 +150,18 @@ impl Rules {
     }
 }
 
-fn pattern(path: &str, names: &mut RuleNames, source: &Arc<Place>) -> Result<Vec<Guard>, Fault> {
+/// The alternatives of a rule's path, and its likely mistake if it has one.
+fn pattern(
+    path: &str,
+    names: &mut RuleNames,
+    source: &Arc<Place>,
+) -> Result<(Vec<Guard>, Option<Fault>), Fault> {
     // The operator wrote it, so only its depth is bounded.
     let limits = Limits { query_bytes: usize::MAX, ..Limits::default() };
     let ast = xpath::parse(path, names, &limits)?.ast;
     ast.require_nodes("a rule's path")?;
     let selection = Lowering::new(source, &names.policy.id_attributes, Nodes::Root).nodes(&ast)?;
-    Ok(branches(&selection.nodes))
+    Ok((branches(&selection.nodes), pitfalls::ordered_text(&ast, path)))
 }
 
 struct RuleNames<'a> {

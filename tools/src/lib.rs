@@ -24,7 +24,7 @@ use miette::IntoDiagnostic;
 
 pub use engine::{Engine, refusal};
 pub use input::{Claims, Sample, default_path, require_known};
-pub use terminal::print;
+pub use terminal::{print, print_warnings};
 pub use verify::Verify;
 
 /// Rewriting and the reference recurse as deep as documents and expressions nest.

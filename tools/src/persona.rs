@@ -150,7 +150,7 @@ pub fn group(engines: &[&Engine], users: Vec<Identity>) -> Vec<Persona> {
     for identity in users {
         let key = Vec::from_iter(engines.iter().map(|engine| {
             let (subjects, variables) = addressed(engine, &identity);
-            let values = variables.iter().map(|name| identity.variable(name).map(str::to_owned));
+            let values = variables.iter().map(|name| identity.variable(name).map(String::from));
             (subjects, Vec::from_iter(values))
         }));
         let at = *places.entry(key).or_insert(personas.len());

@@ -9,6 +9,7 @@ use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
+use xveil_rewriter::{Rewriter, RuleWarning};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
@@ -44,6 +45,18 @@ pub fn print(text: &str) -> Result<()> {
 
 pub fn print_json(value: &impl Serialize) -> Result<()> {
     print(&(serde_json::to_string_pretty(value).into_diagnostic()? + "\n"))
+}
+
+/// A line on standard error, if that is open.
+pub fn note(line: &str) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// Notes the likely mistakes in a policy that has just been loaded.
+pub fn print_warnings(rewriter: &Rewriter) {
+    for RuleWarning { location, message, help, .. } in rewriter.unwaived_warnings() {
+        note(&format!("warning: {location}: {message}\n  help: {help}"));
+    }
 }
 
 pub fn paint(style: Style, text: impl Display) -> String {

@@ -4,10 +4,12 @@
 //! rounds by adding a half, sums nothing to −0, and gets `lang()` wrong for plain `lang`
 //! attributes and tags of three parts.
 
-use xpath_eval::{Expr, FilterExpr, FunctionCall, NodeTest, PathExpr, PrimaryExpr, QName, Step};
-use xveil_xml::Name;
+use std::collections::BTreeMap;
 
-use super::{Context, Error, Value};
+use xpath_eval::{Expr, FilterExpr, FunctionCall, NodeTest, PathExpr, PrimaryExpr, QName, Step};
+use xveil_xml::{Name, XML_NAMESPACE};
+
+use super::Error;
 
 const ROUND: &str = "ceiling($_) - ($_ < ceiling($_) - 0.5)";
 const LANG: &str = "ancestor-or-self::*/@xml:lang and starts-with(
@@ -20,20 +22,29 @@ pub(super) fn both_names(qualified: &str, local: &str) -> String {
     format!("{qualified} {local}")
 }
 
+pub(super) fn namespace(bound: &BTreeMap<String, String>, prefix: &str) -> Result<String, Error> {
+    match (prefix, bound.get(prefix)) {
+        ("xml", _) => Ok(XML_NAMESPACE.to_owned()),
+        (_, Some(namespace)) => Ok(namespace.clone()),
+        (_, None) => Err(Error(format!("the prefix `{prefix}` is not bound"))),
+    }
+}
+
 /// A value that is worked out beforehand, and then read as a variable named by its index.
-pub(super) enum Hoisted<'a> {
+pub(super) enum Hoisted<'a, V> {
     Documents,
-    Variable(&'a Value),
+    Variable(&'a V),
     Once(Expr),
     InEachDocument(Expr),
 }
 
-pub(super) struct Mender<'a> {
-    pub context: &'a Context,
-    pub hoisted: Vec<Hoisted<'a>>,
+pub(super) struct Mender<'a, V> {
+    pub namespaces: &'a BTreeMap<String, String>,
+    pub variables: &'a BTreeMap<Name, V>,
+    pub hoisted: Vec<Hoisted<'a, V>>,
 }
 
-impl<'a> Mender<'a> {
+impl<'a, V> Mender<'a, V> {
     /// `outermost` is true outside predicates, where the context is all the documents.
     pub fn mend(&mut self, expr: &mut Expr, outermost: bool) -> Result<(), Error> {
         let Expr::Path(path) = expr else {
@@ -62,7 +73,7 @@ impl<'a> Mender<'a> {
             match &mut step.node_test {
                 NodeTest::NamespaceWildcard(prefix)
                 | NodeTest::QName(QName { prefix: Some(prefix), .. }) => {
-                    self.context.namespace(prefix)?;
+                    namespace(self.namespaces, prefix)?;
                 }
                 NodeTest::ProcessingInstruction(Some(target)) => {
                     *target = both_names(target, target);
@@ -85,8 +96,9 @@ impl<'a> Mender<'a> {
     }
 
     fn variable(&mut self, QName { prefix, local }: &QName) -> Result<PrimaryExpr, Error> {
-        let namespace = prefix.as_ref().map(|prefix| self.context.namespace(prefix)).transpose()?;
-        let value = self.context.variables.get(&Name::new(namespace.unwrap_or_default(), local));
+        let namespace =
+            prefix.as_ref().map(|prefix| namespace(self.namespaces, prefix)).transpose()?;
+        let value = self.variables.get(&Name::new(namespace.unwrap_or_default(), local));
         let value = value.ok_or_else(|| Error(format!("the variable `${local}` has no value")))?;
         Ok(self.hoist(Hoisted::Variable(value)))
     }
@@ -129,7 +141,7 @@ impl<'a> Mender<'a> {
         })
     }
 
-    fn hoist(&mut self, value: Hoisted<'a>) -> PrimaryExpr {
+    fn hoist(&mut self, value: Hoisted<'a, V>) -> PrimaryExpr {
         self.hoisted.push(value);
         PrimaryExpr::Variable(QName { prefix: None, local: (self.hoisted.len() - 1).to_string() })
     }

@@ -4,6 +4,7 @@
 //! prefers the plain way to the fast one. It never serves a request. Its XPath engine recurses
 //! without a limit: give it only expressions that the rewriter has accepted.
 
+mod error;
 mod mend;
 mod number;
 mod permissions;
@@ -16,14 +17,10 @@ mod xpath;
 #[cfg(test)]
 mod tests;
 
+pub use error::Error;
 pub use number::Number;
 pub use permissions::{Permissions, applies, covered};
 pub use tree::{Bindings, Label, NodeId, Tree};
 pub use update::{Counts, update, update_within};
 pub use view::{View, Visibility};
 pub use xpath::{Context, Selected, Value};
-
-/// An expression or request that the reference cannot evaluate.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);

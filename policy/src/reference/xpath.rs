@@ -9,7 +9,7 @@ use xveil_xml::{Name, QName, XML_NAMESPACE};
 
 use super::mend::{self, Hoisted, Mender};
 use super::{Error, Label, NodeId, Tree};
-use crate::{Identity, Policy, USER_VARIABLE};
+use crate::{Identity, Policy, TODAY_VARIABLE, USER_VARIABLE};
 
 /// An XPath value. Its node-sets are in document order, and documents in path order.
 pub type Value = xpath_eval::Value<Selected>;
@@ -52,10 +52,13 @@ pub struct Context {
 }
 
 impl Context {
-    /// The policy's prefixes, `$USER` and the identity's other variables.
+    /// The policy's prefixes, `$USER`, `$TODAY` and the identity's other variables.
     pub fn new(policy: &Policy, identity: &Identity) -> Self {
         let given = identity.variables.iter().map(|(name, value)| (name.as_str(), value));
-        let variables = (given.chain([(USER_VARIABLE, &identity.name)]))
+        let today = identity.today.map(|day| day.to_string());
+        // Of two with one name, the later stays.
+        let today = today.iter().map(|day| (TODAY_VARIABLE, day));
+        let variables = (today.chain(given).chain([(USER_VARIABLE, &identity.name)]))
             .map(|(name, value)| (Name::new("", name), Value::String(value.clone())))
             .collect();
         let (namespaces, id_attributes) = (policy.namespaces.clone(), policy.id_attributes.clone());
@@ -65,7 +68,11 @@ impl Context {
     /// Starts from the document nodes of all `documents`: sources, or views that exist.
     pub fn evaluate(&self, xpath: &str, documents: &[Arc<Tree>]) -> Result<Value, Error> {
         let mut expr = mend::parse(xpath)?;
-        let mut mender = Mender { context: self, hoisted: Vec::new() };
+        let mut mender = Mender {
+            namespaces: &self.namespaces,
+            variables: &self.variables,
+            hoisted: Vec::new(),
+        };
         mender.mend(&mut expr, true)?;
 
         let nowhere = Tree::start("").finish();
@@ -106,14 +113,6 @@ impl Context {
         Ok(nodes.iter().filter(|node| node.namespace.is_none()).map(|node| node.id).collect())
     }
 
-    pub(super) fn namespace(&self, prefix: &str) -> Result<String, Error> {
-        match (prefix, self.namespaces.get(prefix)) {
-            ("xml", _) => Ok(XML_NAMESPACE.to_owned()),
-            (_, Some(namespace)) => Ok(namespace.clone()),
-            (_, None) => Err(Error(format!("the prefix `{prefix}` is not bound"))),
-        }
-    }
-
     fn run<'a>(
         &self,
         expr: &Expr,
@@ -122,7 +121,7 @@ impl Context {
     ) -> Result<xpath_eval::Value<Handle<'a>>, Error> {
         let variables =
             |name: &xpath_eval::QName| hoisted.get(name.local.parse::<usize>().ok()?).cloned();
-        let namespaces = |prefix: &str| self.namespace(prefix).ok();
+        let namespaces = |prefix: &str| mend::namespace(&self.namespaces, prefix).ok();
         let mut context = EvaluationContext::new(node);
         context.variables = Some(&variables);
         context.namespaces = Some(&namespaces);

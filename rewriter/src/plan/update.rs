@@ -4,6 +4,7 @@
 use xveil_xml::QName;
 
 use super::{Bool, Guard, Nodes, Num, Reading, Setting, Step, Str, Strings};
+use crate::UpdateWarning;
 
 /// Statements to run in order under one lock, whole or not at all. None can fail on data.
 ///
@@ -13,6 +14,7 @@ use super::{Bool, Guard, Nodes, Num, Reading, Setting, Step, Str, Strings};
 pub struct UpdatePlan {
     pub(crate) setting: Setting,
     pub(crate) statements: Vec<Statement>,
+    pub(crate) warnings: Vec<UpdateWarning>,
 }
 
 impl UpdatePlan {
@@ -22,6 +24,11 @@ impl UpdatePlan {
 
     pub fn statements(&self) -> &[Statement] {
         &self.statements
+    }
+
+    /// The first of each kind.
+    pub fn warnings(&self) -> &[UpdateWarning] {
+        &self.warnings
     }
 }
 

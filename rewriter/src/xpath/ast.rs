@@ -2,17 +2,9 @@
 
 use std::ops::Range;
 
-use super::Function;
+use super::{Function, Type};
 use crate::error::Fault;
 use crate::plan::{Arithmetic, Axis, Comparison, NodeTest};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Type {
-    Nodes,
-    Str,
-    Num,
-    Bool,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Ast {
@@ -112,6 +104,28 @@ impl Ast {
             }
         }
         Self { form, span, height: height.max(links), positional, last_variable }
+    }
+
+    /// The first result of `test` on this expression or one inside it.
+    pub fn find_map<T>(&self, test: &impl Fn(&Self) -> Option<T>) -> Option<T> {
+        let among = |parts: &[Self]| parts.iter().find_map(|part| part.find_map(test));
+        test(self).or_else(|| match &self.form {
+            Form::Str(_) | Form::Num(_) | Form::Bool(_) => None,
+            Form::Parameter(_) | Form::Variable(..) => None,
+            Form::Or(parts) | Form::And(parts) | Form::Union(parts) | Form::Call(_, parts) => {
+                among(parts)
+            }
+            Form::Compare(_, left, right) | Form::Arithmetic(_, left, right) => {
+                left.find_map(test).or_else(|| right.find_map(test))
+            }
+            Form::Negate(inner) => inner.find_map(test),
+            Form::Filter(nodes, predicates) => nodes.find_map(test).or_else(|| among(predicates)),
+            Form::Path(start, steps) => {
+                let nodes =
+                    if let Start::Nodes(nodes) = start { nodes.find_map(test) } else { None };
+                nodes.or_else(|| steps.iter().find_map(|step| among(&step.predicates)))
+            }
+        })
     }
 
     pub fn value_type(&self) -> Type {

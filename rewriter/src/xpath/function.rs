@@ -2,7 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use super::Type;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Type {
+    Nodes,
+    Str,
+    Num,
+    Bool,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Function {

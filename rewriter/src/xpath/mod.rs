@@ -5,7 +5,8 @@ mod function;
 mod lexer;
 mod parser;
 mod paths;
+pub(crate) mod pitfalls;
 
-pub(crate) use ast::{Ast, Form, Start, Type, ViewStep};
-pub(crate) use function::Function;
+pub(crate) use ast::{Ast, Form, Start, ViewStep};
+pub(crate) use function::{Function, Type};
 pub(crate) use parser::{Environment, Parsed, parse};

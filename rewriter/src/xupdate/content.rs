@@ -3,12 +3,11 @@
 use roxmltree::{Node, NodeType};
 use xveil_xml::{QName, XML_NAMESPACE, attribute_name, element_name, is_ncname};
 
-use super::Update;
 use super::fragment::{Fragment, Piece, Selected};
 use super::names::{self, Prefixes};
-use super::request::{
-    allow_attributes, at, instruction, is_blank, may_not_hold, require_empty, required,
-};
+use super::request::{allow_attributes, at, instruction, may_not_hold, require_empty, required};
+use super::state::Update;
+use super::whitespace::Whitespace;
 use crate::error::Fault;
 use crate::guards::Kinds;
 use crate::limits::EXPANDED_BYTES;
@@ -28,11 +27,11 @@ impl Update<'_, '_> {
     }
 
     fn add_children(&mut self, parent: Node, fragment: &mut Fragment) -> Result<(), Fault> {
-        let keeps_blanks = keeps_blanks(parent);
+        let whitespace = Whitespace::within(parent);
         for child in parent.children() {
             let text = child.text().unwrap_or_default();
             match (child.node_type(), child.pi()) {
-                (NodeType::Text, _) if keeps_blanks || !is_blank(text) => {
+                (NodeType::Text, _) if whitespace.keeps(child) => {
                     fragment.push(Piece::Text(Str::literal(text)));
                 }
                 (NodeType::Comment, _) => fragment.push(comment(child, text)?),
@@ -177,11 +176,6 @@ fn of_kinds(selection: &Selection, kinds: Kinds) -> Selection {
     Selection { nodes, place }
 }
 
-fn keeps_blanks(parent: Node) -> bool {
-    let space = parent.ancestors().find_map(|it| it.attribute((XML_NAMESPACE, "space")));
-    instruction(parent) == Some("text") || space == Some("preserve")
-}
-
 fn new_name(constructor: Node) -> Result<QName, Fault> {
     allow_attributes(constructor, &["name", "namespace"])?;
     let name = required(constructor, "name")?;
@@ -192,11 +186,11 @@ fn new_name(constructor: Node) -> Result<QName, Fault> {
 
 /// The text of an element that may hold nothing that depends on a document.
 pub(super) fn fixed_text(element: Node) -> Result<String, Fault> {
-    let keeps_blanks = keeps_blanks(element);
+    let whitespace = Whitespace::within(element);
     let mut fixed = String::new();
     for child in element.children() {
         let text = child.text().unwrap_or_default();
-        if child.is_text() && (keeps_blanks || !is_blank(text)) {
+        if child.is_text() && whitespace.keeps(child) {
             fixed.push_str(text);
         } else if instruction(child) == Some("text") {
             fixed.push_str(&fixed_text(child)?);

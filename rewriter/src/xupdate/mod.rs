@@ -5,29 +5,30 @@ mod fragment;
 mod names;
 mod operations;
 mod request;
+mod state;
+mod whitespace;
 
 use std::collections::{BTreeMap, HashSet};
 
 use roxmltree::Node;
-use xveil_xml::{Name, XmlError, parse_request};
+use xveil_xml::{XmlError, parse_request};
 
+use crate::UpdateWarning;
 use crate::error::Fault;
 use crate::limits::Limits;
 use crate::lower::{Bindable, Lowering};
 use crate::plan::{Binding, Statement};
 use crate::xpath::Type;
-use fragment::Fragment;
+use names::XUPDATE;
 use request::{allow_attributes, at, instruction, instructions, required};
-
-/// The draft's namespace.
-const XUPDATE: &str = "http://www.xmldb.org/xupdate";
+use state::{Declared, Update};
 
 pub(crate) fn rewrite(
     text: &str,
     lowering: Lowering<'_>,
     policy_namespaces: &BTreeMap<String, String>,
     limits: &Limits,
-) -> Result<Vec<Statement>, Fault> {
+) -> Result<(Vec<Statement>, Vec<UpdateWarning>), Fault> {
     let document = parse_request(text, &limits.xml).map_err(|error| ill_formed(text, error))?;
     let root = document.root_element();
     if instruction(root) != Some("modifications") {
@@ -47,8 +48,9 @@ pub(crate) fn rewrite(
         instructions: 0,
         content_bytes: 0,
         unused: HashSet::new(),
+        warnings: Vec::new(),
     };
-    update.block(root)
+    Ok((update.block(root)?, update.warnings))
 }
 
 fn ill_formed(text: &str, error: XmlError) -> Fault {
@@ -57,28 +59,6 @@ fn ill_formed(text: &str, error: XmlError) -> Fault {
     let before = text[line_start..].chars().take((error.column as usize).saturating_sub(1));
     let offset = line_start + before.map(char::len_utf8).sum::<usize>();
     Fault::new(offset..offset, error.message)
-}
-
-struct Update<'a, 'b> {
-    lowering: Lowering<'b>,
-    policy_namespaces: &'a BTreeMap<String, String>,
-    limits: &'a Limits,
-    scope: Vec<Declared>,
-    /// Of the block that is being read.
-    statements: Vec<Statement>,
-    instructions: usize,
-    content_bytes: usize,
-    /// Slots that are bound in case they are needed, and so far are not.
-    unused: HashSet<usize>,
-}
-
-struct Declared {
-    name: Name,
-    variable: usize,
-    value_type: Type,
-    content: Option<Fragment>,
-    /// How many statements of its block stand up to and with its own.
-    after: usize,
 }
 
 impl Update<'_, '_> {
@@ -146,16 +126,5 @@ impl Update<'_, '_> {
         let after = self.statements.len();
         self.scope.push(Declared { name, variable, value_type, content, after });
         Ok(())
-    }
-
-    fn bind(&mut self, binding: Binding) -> usize {
-        let slot = self.lowering.memory.new_slot();
-        self.statements.push(Statement::Bind(slot, binding));
-        slot
-    }
-
-    /// Evaluates `value` here, so that it can be used in a guard or after an operation.
-    fn bound<T: Bindable>(&mut self, value: T) -> T {
-        T::in_slot(self.bind(value.into_binding()))
     }
 }

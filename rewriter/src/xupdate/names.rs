@@ -5,8 +5,10 @@ use std::collections::BTreeMap;
 use roxmltree::Node;
 use xveil_xml::{Name, QName, XML_NAMESPACE, attribute_name, is_ncname};
 
-use super::XUPDATE;
 use crate::scalar::is_space;
+
+/// The draft's namespace.
+pub(super) const XUPDATE: &str = "http://www.xmldb.org/xupdate";
 
 const XMLNS_NAMESPACE: &str = "http://www.w3.org/2000/xmlns/";
 const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";

@@ -4,8 +4,9 @@ use roxmltree::Node;
 use xveil_xml::XML_NAMESPACE;
 
 use super::content::fixed_text;
+use super::names::{self, XUPDATE};
 use super::request::{allow_attributes, at, instruction, require_empty};
-use super::{Update, XUPDATE, names};
+use super::state::Update;
 use crate::error::Fault;
 use crate::guards::{Kinds, Place};
 use crate::plan::{

@@ -5,12 +5,19 @@ use std::ops::Range;
 use roxmltree::{Attribute, Node};
 use xveil_xml::Name;
 
-use super::{Update, XUPDATE};
+use super::names::XUPDATE;
+use super::state::Update;
+use crate::UpdateWarning;
 use crate::error::Fault;
 use crate::lower::Selection;
 use crate::query::user_variable;
 use crate::scalar::is_space;
-use crate::xpath::{self, Ast, Environment, Form};
+use crate::xpath::{self, Ast, Environment, Form, pitfalls};
+
+const DEFAULT_NAMESPACE: &str = "a name without a prefix is in no namespace in XPath 1.0, \
+    whatever the default namespace is; declare a prefix and use it";
+const ORDERED_TEXT: &str = "XPath 1.0 orders only numbers; \
+    to compare dates, remove their separators with translate()";
 
 /// The local name of an XUpdate element.
 pub(super) fn instruction<'a>(node: Node<'a, '_>) -> Option<&'a str> {
@@ -85,10 +92,26 @@ impl Update<'_, '_> {
         let attribute = required(element, name)?;
         let parsed =
             xpath::parse(attribute.value(), &mut Names { update: self, element }, self.limits);
-        parsed.and_then(|parsed| lower(self, &parsed.ast)).map_err(|fault| {
-            let request = element.document().input_text();
-            fault.inside(attribute.value(), request, attribute.range_value())
-        })
+        let request = element.document().input_text();
+        let placed =
+            |fault: Fault| fault.inside(attribute.value(), request, attribute.range_value());
+        let ast = parsed.map_err(placed)?.ast;
+
+        let mut warn = |summary, fault: Option<Fault>| {
+            if let Some(fault) = fault
+                && self.warnings.iter().all(|earlier| earlier.summary != summary)
+            {
+                let detail = placed(fault).in_request(request);
+                self.warnings.push(UpdateWarning { summary, detail });
+            }
+        };
+        // eXist-db applies the default namespace to names, so its users expect that.
+        if element.default_namespace().is_some_and(|uri| !uri.is_empty() && uri != XUPDATE) {
+            let path = pitfalls::unprefixed_element(&ast);
+            warn(DEFAULT_NAMESPACE, path.map(|span| Fault::new(span, DEFAULT_NAMESPACE)));
+        }
+        warn(ORDERED_TEXT, pitfalls::ordered_text(&ast, attribute.value()));
+        lower(self, &ast).map_err(placed)
     }
 
     /// Nodes that are needed as nodes, and so must be of the current state.

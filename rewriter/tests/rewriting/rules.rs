@@ -56,3 +56,38 @@ fn the_path_decides_a_glob_where_it_can() {
         [true, false, false, true]
     );
 }
+
+#[test]
+fn today_is_the_users_day_unless_the_login_gives_it() {
+    let rewriter = rewriter(&["accept read subtree /", "deny read node //a[@until > $TODAY]"]);
+    let today = |user: &Identity| {
+        let plan = rewriter.documents(user, &DocumentPath::default());
+        plan.ok().map(|plan| plan.setting().parameters()[1].clone())
+    };
+    let mut user = Identity { today: "2026-01-02".parse().ok(), ..Identity::user("u") };
+    assert_eq!(today(&user).unwrap(), "20260102");
+    assert_eq!(today(&Identity { today: None, ..user.clone() }), None);
+    user.variables.insert("TODAY".into(), "1999".into());
+    assert_eq!(today(&user).unwrap(), "1999");
+}
+
+#[test]
+fn a_rule_that_orders_text_gets_a_warning_with_the_form_that_works() {
+    let help = |test: &str| {
+        let rewriter = rewriter(&[&format!("deny read node //v[{test}]")]);
+        rewriter.warnings().first().map(|warning| warning.help.clone())
+    };
+    for (test, form) in [
+        ("@until > '2023-01-01'", "translate(substring(@until, 1, 10), '-', '') > 20230101"),
+        ("not('2023-01' >= a/b)", "translate(substring(a/b, 1, 7), '-', '') <= 202301"),
+        ("a[. < 2023-01-09]", "translate(substring(., 1, 10), '-', '') < 20230109"),
+        ("@t < '2023-01-01T12:30Z'", "substring(@t, 1, 16), '-T:', '') < 202301011230"),
+        ("@on < number('31.12.2023')", "year, month and day"),
+        ("@name >= 'M'", "starts-with"),
+    ] {
+        assert!(help(test).unwrap().contains(form), "{test}: {:?}", help(test));
+    }
+    for sound in ["@n > '10'", "@on = '2023-01-01'", "@on > $TODAY", "@n < 2023 - 18"] {
+        assert_eq!(help(sound), None);
+    }
+}

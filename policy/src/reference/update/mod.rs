@@ -1,31 +1,24 @@
 //! XUpdate requests, run one operation at a time on freshly built views.
 
+mod construct;
 mod content;
 mod draft;
 mod operation;
+mod session;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use roxmltree::Node;
-use xveil_xml::{Limits, Name, parse_request};
+use xveil_xml::{Limits, parse_request};
 
-use self::content::{Content, new_name, resolve};
+use self::construct::{new_name, resolve};
+pub use self::operation::Counts;
 use self::operation::Operation;
+use self::session::{Scope, Session, instruction_name, required};
 use super::xpath::node_set;
 use super::{Context, Error, NodeId, Tree, Value, View};
 use crate::{Identity, Policy};
-
-const XUPDATE: &str = "http://www.xmldb.org/xupdate";
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Counts {
-    /// Targets that were not skipped: what the reply says.
-    pub changed: usize,
-    pub skipped: usize,
-    /// Attributes of the user's that gave way to a hidden one of the same name.
-    pub dropped_attributes: usize,
-}
 
 /// The sources after the request, in the order given. It checks no more of the request than it
 /// needs to run it: refusing bad ones is the rewriter's job.
@@ -55,21 +48,6 @@ pub fn update_within(
     let scope = Scope { context: Context::new(policy, identity), contents: BTreeMap::new() };
     session.run_block(request.root_element(), scope)?;
     Ok((session.views.iter().map(|view| Arc::clone(view.source())).collect(), session.counts))
-}
-
-struct Session<'a> {
-    policy: &'a Policy,
-    identity: &'a Identity,
-    most_nodes: usize,
-    views: Vec<View>,
-    counts: Counts,
-}
-
-/// The variables of a block. Their nodes hold on to the view that they were bound in.
-#[derive(Clone)]
-struct Scope {
-    context: Context,
-    contents: BTreeMap<Name, Content>,
 }
 
 impl Session<'_> {
@@ -149,24 +127,4 @@ impl Session<'_> {
             _ => None,
         })
     }
-
-    /// With the prefixes in scope at `node`, over the policy's.
-    fn evaluate(&self, node: Node<'_, '_>, xpath: &str, scope: &Scope) -> Result<Value, Error> {
-        let mut context = scope.context.clone();
-        let in_scope =
-            node.namespaces().filter_map(|ns| Some((ns.name()?.into(), ns.uri().into())));
-        context.namespaces.extend(in_scope);
-        let existing = self.views.iter().filter(|view| view.exists());
-        context.evaluate(xpath, &existing.map(|view| Arc::clone(view.tree())).collect::<Vec<_>>())
-    }
-}
-
-/// The local name of an element in XUpdate's namespace.
-fn instruction_name<'a>(node: Node<'a, '_>) -> Option<&'a str> {
-    (node.tag_name().namespace() == Some(XUPDATE)).then(|| node.tag_name().name())
-}
-
-fn required<'a>(node: Node<'a, '_>, attribute: &str) -> Result<&'a str, Error> {
-    node.attribute(attribute)
-        .ok_or_else(|| Error(format!("`{}` needs `{attribute}`", node.tag_name().name())))
 }

@@ -6,10 +6,18 @@ use std::sync::Arc;
 
 use xveil_xml::QName;
 
-use super::Counts;
 use super::draft::{Draft, split_attributes};
 use crate::Privilege::{self, Delete, Insert, Update};
 use crate::reference::{Label, NodeId, Tree, View, Visibility};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// Targets that were not skipped: what the reply says.
+    pub changed: usize,
+    pub skipped: usize,
+    /// Attributes of the user's that gave way to a hidden one of the same name.
+    pub dropped_attributes: usize,
+}
 
 pub(super) enum Operation {
     Rename(QName),

@@ -196,7 +196,9 @@ impl Author<'_> {
     }
 
     fn variable(&self) -> Syntax {
-        let names: Vec<&str> = self.context.variables.keys().map(|name| &*name.local).collect();
+        let mut names: Vec<&str> = self.context.variables.keys().map(|name| &*name.local).collect();
+        // Only rules know the date, and with it a seed would give another case each day.
+        names.retain(|name| *name != xveil_policy::TODAY_VARIABLE);
         format!("${}", self.dice.pick(&names)).into()
     }
 }

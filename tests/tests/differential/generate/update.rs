@@ -133,6 +133,7 @@ impl Requester<'_> {
             "remove" => Vec::new(),
             "rename" => vec![self.name("a b RESTRICTED x y secret new").into()],
             "update" | "replace" if dice.chance(5) => Vec::new(),
+            "update" | "replace" if dice.chance(8) => vec![self.whitespace()],
             "update" | "replace" if dice.chance(45) => vec![self.text()],
             _ => self.content(2, !name.starts_with("insert")),
         };
@@ -159,14 +160,18 @@ impl Requester<'_> {
 
     fn content(&self, depth: usize, takes_attributes: bool) -> Vec<Syntax> {
         let dice = self.author.dice;
-        dice.several(1..=dice.pick(&[1, 2, 3]), || {
+        let mut content = dice.several(1..=dice.pick(&[1, 2, 3]), || {
             optional(match dice.roll(1..=20) {
                 1..=3 if depth > 0 => self.literal_element(depth - 1),
                 4..=5 if depth > 0 => {
                     instruction("element", self.naming(ELEMENTS), self.content(depth - 1, true))
                 }
                 6..=9 if takes_attributes => {
-                    let text = if dice.chance(25) { self.value_of() } else { self.text() };
+                    let text = match dice.roll(1..=8) {
+                        1..=2 => self.value_of(),
+                        3 => self.whitespace(),
+                        _ => self.text(),
+                    };
                     instruction("attribute", self.naming(ATTRIBUTES), text)
                 }
                 10 => remark(dice).into(),
@@ -179,7 +184,17 @@ impl Requester<'_> {
                 12..=16 => self.value_of(),
                 _ => self.text(),
             })
-        })
+        });
+        if dice.chance(35) {
+            for gap in (0..=content.len()).rev().filter(|_| dice.chance(70)) {
+                content.insert(gap, optional(self.whitespace()));
+            }
+        }
+        content
+    }
+
+    fn whitespace(&self) -> Syntax {
+        self.author.dice.pick(&[" ", " ", "  ", "\t", "&#32;", "\n", "\n    ", "\r\n"]).into()
     }
 
     fn naming(&self, locals: &str) -> Syntax {

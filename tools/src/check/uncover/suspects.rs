@@ -39,7 +39,7 @@ pub fn against(scene: &Scene, applied: &Applied) -> Result<Vec<Write>> {
         scene,
         anatomy,
         at_stake: at_stake(scene, applied),
-        claims: claims.map(str::to_owned).collect(),
+        claims: claims.map(String::from).collect(),
         alike: HashMap::new(),
         writes: Vec::new(),
     };
