@@ -9,8 +9,9 @@ use std::time::{Duration, Instant};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use xveil_policy::Identity;
 
+use super::fingerprint::fingerprint;
 use super::htpasswd::{self, Users};
-use super::{Refusal, Throttle, fingerprint};
+use super::{Refusal, Throttle};
 use crate::cache::CacheByHash;
 use crate::config::BasicConfig;
 

@@ -1,7 +1,7 @@
 //! From what a gateway, an issuer or a certificate says of a user to their identity.
 
 use miette::{MietteDiagnostic, ensure};
-use xveil_policy::{Identity, Policy, USER_VARIABLE, suggest};
+use xveil_policy::{Identity, Policy, TODAY_VARIABLE, USER_VARIABLE, suggest};
 use xveil_xml::{is_ncname, is_xml_char};
 
 use super::Refusal;
@@ -65,6 +65,8 @@ impl Mapping {
                 }
             }
         }
+        // Where the login is to give the date, the clock does not stand in for a missing claim.
+        identity.today.take_if(|_| self.variables.contains_key(TODAY_VARIABLE));
         for (variable, claim) in &self.variables {
             // An empty value would equal every absent node's string value.
             if let Some(value) = only(values(claim)?).filter(|value| !value.is_empty()) {

@@ -8,7 +8,7 @@ use hyper::header::HeaderName;
 use miette::{ensure, miette};
 use xveil_policy::{Identity, Policy};
 
-use super::{Refusal, single_header};
+use super::Refusal;
 use crate::config::{HeaderConfig, Mapping, Networks};
 
 pub struct TrustedHeader {
@@ -50,5 +50,20 @@ impl TrustedHeader {
         let value = self.names.get(claim).map(|name| single_header(headers, name)).transpose()?;
         let values = value.flatten().into_iter().flat_map(|value| value.split(','));
         Ok(values.map(|value| value.trim_matches([' ', '\t']).to_owned()).collect())
+    }
+}
+
+pub fn single_header<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> Result<Option<&'a str>, Refusal> {
+    let mut values = headers.get_all(name).iter();
+    match (values.next(), values.next()) {
+        (None, _) => Ok(None),
+        (Some(value), None) => match str::from_utf8(value.as_bytes()) {
+            Ok(text) => Ok(Some(text)),
+            Err(_) => Err(Refusal::Invalid("an identity header is not UTF-8")),
+        },
+        (Some(_), Some(_)) => Err(Refusal::Invalid("an identity header is repeated")),
     }
 }

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwapOption;
 use bytes::Bytes;
 use http_body_util::{BodyExt, Empty, Limited};
-use hyper::Uri;
+use hyper::header::{ACCEPT, USER_AGENT};
+use hyper::{Request, Uri};
 use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::Client;
 use hyper_util::client::legacy::connect::HttpConnector;
@@ -112,7 +113,12 @@ impl PublishedKeys {
     }
 
     async fn fetch(&self) -> miette::Result<Keys> {
-        let response = self.client.get(self.url.clone()).await.into_diagnostic()?;
+        // Firewalls before issuers refuse a client that does not name itself.
+        let request = Request::get(&self.url)
+            .header(USER_AGENT, concat!("xveil/", env!("CARGO_PKG_VERSION")))
+            .header(ACCEPT, "application/jwk-set+json, application/json, */*;q=0.1");
+        let request = request.body(Empty::new()).into_diagnostic()?;
+        let response = self.client.request(request).await.into_diagnostic()?;
         ensure!(response.status().is_success(), "the issuer answered {}", response.status());
         let body = Limited::new(response.into_body(), MOST_BYTES).collect().await;
         Keys::from_jwks(&body.map_err(|error| miette!("{error}"))?.to_bytes())

@@ -8,9 +8,10 @@ use miette::{WrapErr, bail, ensure};
 use serde_json::Value;
 use xveil_policy::{Identity, Policy};
 
+use super::Refusal;
+use super::fingerprint::fingerprint;
 use super::jwks::PublishedKeys;
 use super::keys::Keys;
-use super::{Refusal, fingerprint};
 use crate::cache::Cache;
 use crate::config::{JwtConfig, Mapping, read_text};
 
@@ -65,6 +66,9 @@ impl Jwt {
             return Ok(identity);
         }
         let claims = self.verify(token).await?;
+        if let Some(groups) = &self.mapping.groups {
+            require_all_groups(&claims, groups)?;
+        }
         let identity = self.mapping.identity(&self.user, |name| Ok(values(&claims, name)))?;
         let identity = Arc::new(identity);
         let expires = claims["exp"].as_f64().unwrap_or_default() as u64;
@@ -141,18 +145,50 @@ fn claim_fault(kind: &ErrorKind) -> Option<&'static str> {
     })
 }
 
-/// `name` is a claim, or else a dotted path into one, such as `realm_access.roles`.
-fn values(claims: &Value, name: &str) -> Vec<String> {
-    let nested = || name.split('.').try_fold(claims, |object, key| object.get(key));
-    let items = match claims.get(name).or_else(nested) {
-        Some(Value::Array(items)) => items.as_slice(),
-        Some(item) => std::slice::from_ref(item),
-        None => &[],
+/// A group that goes unread could be the one that a rule denies something to.
+fn require_all_groups(claims: &Value, name: &str) -> Result<(), Refusal> {
+    let lies_elsewhere = |other: &String| {
+        name.strip_prefix(other.as_str())
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
-    let text = |item: &Value| match item {
+    // OpenID Connect's distributed and aggregated claims, and Entra ID's short form of them.
+    if claims["_claim_names"].as_object().is_some_and(|names| names.keys().any(lies_elsewhere))
+        || name == "groups" && text(&claims["hasgroups"]).is_some_and(|truth| truth == "true")
+    {
+        return Err(Refusal::Invalid(
+            "the token leaves out its groups and only refers to them, as issuers do for a user \
+             with many; have the issuer send fewer groups, or roles",
+        ));
+    }
+    if items(claims, name).iter().any(|item| text(item).is_none()) {
+        return Err(Refusal::Invalid("the token's groups are not a list of names"));
+    }
+    Ok(())
+}
+
+fn values(claims: &Value, name: &str) -> Vec<String> {
+    items(claims, name).iter().filter_map(text).collect()
+}
+
+/// `name` is a claim, or else a dotted path into one, such as `realm_access.roles`.
+fn items<'a>(claims: &'a Value, name: &str) -> &'a [Value] {
+    match claims.get(name).or_else(|| nested(claims, name)) {
+        Some(Value::Array(items)) => items,
+        None | Some(Value::Null) => &[],
+        Some(item) => std::slice::from_ref(item),
+    }
+}
+
+/// A key on the way may hold dots itself, as a client's id often does.
+fn nested<'a>(object: &'a Value, path: &str) -> Option<&'a Value> {
+    let mut splits = path.match_indices('.').map(|(dot, _)| (&path[..dot], &path[dot + 1..]));
+    splits.find_map(|(key, rest)| nested(object.get(key)?, rest)).or_else(|| object.get(path))
+}
+
+fn text(item: &Value) -> Option<String> {
+    match item {
         Value::String(text) => Some(text.clone()),
         Value::Number(_) | Value::Bool(_) => Some(item.to_string()),
         _ => None,
-    };
-    items.iter().filter_map(text).collect()
+    }
 }

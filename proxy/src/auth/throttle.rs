@@ -37,6 +37,14 @@ pub struct Attempt {
     buckets: [(usize, u64); 2],
 }
 
+/// What counts as one address: an IPv6 host commonly has a whole /64.
+pub fn site(client: IpAddr) -> IpAddr {
+    match client {
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        IpAddr::V4(_) => client,
+    }
+}
+
 impl Throttle {
     pub fn new() -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
@@ -53,11 +61,7 @@ impl Throttle {
     }
 
     pub(super) fn attempt(&self, client: IpAddr, name: &str, per_minute: NonZeroU32) -> Attempt {
-        // One IPv6 host commonly has a whole /64.
-        let site = match client {
-            IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-            IpAddr::V4(_) => client,
-        };
+        let site = site(client);
         let bucket = |name: Option<&str>| self.secret_hash((site, name)) as usize % BUCKETS;
         let leak = MINUTE_MICROS / u64::from(per_minute.get());
         let buckets = [(bucket(Some(name)), leak), (bucket(None), leak / NAMES_PER_ADDRESS)];

@@ -17,6 +17,13 @@ pub struct AuthConfig {
     pub header: Option<HeaderConfig>,
     pub jwt: Option<JwtConfig>,
     pub certificate: Option<CertificateConfig>,
+    pub anonymous: Option<AnonymousConfig>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct AnonymousConfig {
+    pub user: String,
 }
 
 #[derive(Deserialize)]

@@ -2,22 +2,25 @@
 
 mod auth;
 mod limits;
+mod networks;
 mod sources;
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use figment::value::Value;
-use ipnet::IpNet;
 use miette::{IntoDiagnostic, bail};
 use serde::{Deserialize, Deserializer, de};
 use xveil_backend::{Backend, BackendConfig, Embedded};
 use xveil_policy::PolicyFile;
 use xveil_store::{OpenError, Store};
 
-pub use auth::{AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping};
+pub use auth::{
+    AnonymousConfig, AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping,
+};
 pub use limits::Limits;
+pub use networks::Networks;
 pub use sources::Environment;
 
 /// A reload leaves these as they were at the start.
@@ -102,9 +105,6 @@ pub struct MetricsConfig {
     #[serde(default)]
     allow_plain_http: bool,
 }
-
-#[derive(Clone, Default)]
-pub struct Networks(Vec<IpNet>);
 
 impl Config {
     pub fn load(file: &Path) -> miette::Result<Self> {
@@ -195,27 +195,6 @@ impl Config {
 /// Reads a text file in whichever encoding and with whichever line ends it was saved.
 pub fn read_text(path: &Path) -> miette::Result<Arc<str>> {
     Ok(PolicyFile::read(path)?.text)
-}
-
-impl Networks {
-    pub fn contains(&self, address: IpAddr) -> bool {
-        self.0.iter().any(|network| network.contains(&address))
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
-impl<'de> Deserialize<'de> for Networks {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let network = |text: &String| {
-            text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
-                de::Error::custom(format!("`{text}` is no IP address or network, like 10.0.0.0/8"))
-            })
-        };
-        Vec::deserialize(deserializer)?.iter().map(network).collect::<Result<_, _>>().map(Self)
-    }
 }
 
 fn default_listen() -> SocketAddr {

@@ -1,19 +1,23 @@
 //! The REST dialects of eXist-db and BaseX, as pure functions: [`parse`] turns an HTTP request into
 //! a typed one, and its [`Reply`] turns the backend's result into a response.
 
+mod action;
 mod basex;
 mod envelope;
 mod exist;
 mod format;
 mod frames;
 mod indent;
+mod item;
 mod listing;
 mod parameters;
+mod preconditions;
 mod problem;
 mod prolog;
 mod reply;
 mod request;
 mod route;
+mod style;
 mod variables;
 
 use bytes::Bytes;
@@ -21,10 +25,12 @@ use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full};
 use xveil_backend::BackendError;
 
+pub use action::Action;
 pub use format::Format;
+pub use item::write_node;
 pub use problem::Problem;
-pub use reply::{Reply, write_node};
-pub use request::{Action, Request, parse};
+pub use reply::Reply;
+pub use request::{Request, parse};
 
 /// An error in the body cuts the connection, so that a partial reply does not look whole.
 pub type Body = UnsyncBoxBody<Bytes, BackendError>;

@@ -1,9 +1,15 @@
 //! Named values from a URL, a form or an envelope. Each must be taken, or the request is refused.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 
+use percent_encoding::percent_decode;
+
 use super::Problem;
+
+/// jQuery and its like add this parameter, with the time, to get past caches.
+pub const CACHE_BUSTER: &str = "_";
 
 pub struct Parameters {
     /// What the client calls one: a parameter, a property or an attribute.
@@ -104,26 +110,9 @@ impl Parameters {
     }
 }
 
-/// A `%` without two hexadecimal digits stands for itself.
-fn unescape(mut field: &[u8]) -> Vec<u8> {
-    let digit = |byte: &u8| char::from(*byte).to_digit(16);
-    let mut bytes = Vec::with_capacity(field.len());
-    while let [first, rest @ ..] = field {
-        field = rest;
-        if let (b'%', [high, low, after @ ..]) = (first, rest)
-            && let (Some(high), Some(low)) = (digit(high), digit(low))
-        {
-            bytes.push((16 * high + low) as u8);
-            field = after;
-        } else {
-            bytes.push(if *first == b'+' { b' ' } else { *first });
-        }
-    }
-    bytes
-}
-
 fn decode_field(field: &[u8], charset: Option<&str>) -> Result<String, Problem> {
-    let bytes = unescape(field);
+    let spaced = Vec::from_iter(field.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }));
+    let bytes = Cow::from(percent_decode(&spaced)).into_owned();
     let text = match charset.filter(|label| !label.eq_ignore_ascii_case("utf-8")) {
         Some(label) if !bytes.is_ascii() => xveil_xml::decode(&bytes, Some(label)).ok(),
         _ => String::from_utf8(bytes).ok(),
@@ -132,19 +121,4 @@ fn decode_field(field: &[u8], charset: Option<&str>) -> Result<String, Problem> 
         Problem::bad_request(format!("a parameter is not {}", charset.unwrap_or("UTF-8")))
             .with_help("encode it as UTF-8, then percent-encode those bytes")
     })
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn a_field_is_unescaped_as_the_url_standard_says() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..20_000 {
-            let mut byte = || *random.choice(b"%%%+2bBfg0\xE9").unwrap();
-            let field = [(); 6].map(|()| byte());
-            let spaced = field.map(|byte| if byte == b'+' { b' ' } else { byte });
-            let expected = Vec::from_iter(percent_encoding::percent_decode(&spaced));
-            assert_eq!(super::unescape(&field), expected, "{field:?}");
-        }
-    }
 }

@@ -4,16 +4,17 @@ use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
+use hyper::header::{HeaderName, HeaderValue};
 use serde_json::json;
 use xveil_backend::{DocumentStream, Fetched};
-use xveil_rewriter::scalar::format_number;
-use xveil_rewriter::{Answer, DocumentPath, Item, Kind};
-use xveil_xml::{QName, Writer, escape_attribute, escape_text};
+use xveil_rewriter::{Answer, DocumentPath, UpdateWarning};
 
 use super::format::{JSON, XML};
 use super::route::Dialect;
+use super::style::{Shape, Style};
 use super::{Action, Format, Problem, Response, basex, exist, frames, indent};
 
+const WARNING: HeaderName = HeaderName::from_static("xveil-warning");
 const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
 #[derive(Clone)]
@@ -21,38 +22,6 @@ pub struct Reply {
     format: Format,
     style: Style,
     names_collection: bool,
-}
-
-#[derive(Clone)]
-pub struct Style {
-    pub shape: Shape,
-    /// Whether whitespace may be added inside elements.
-    pub indent: bool,
-    pub declaration: bool,
-}
-
-#[derive(Clone)]
-pub enum Shape {
-    Exist(exist::Options),
-    Basex(basex::Options),
-}
-
-impl Style {
-    pub fn plain(dialect: Dialect) -> Self {
-        let shape = match dialect {
-            Dialect::Exist => Shape::Exist(exist::Options::default()),
-            Dialect::Basex => Shape::Basex(basex::Options::default()),
-        };
-        Self { shape, indent: false, declaration: false }
-    }
-
-    /// One level of indentation, if it is wanted.
-    fn step(&self) -> Option<&'static str> {
-        self.indent.then_some(match self.shape {
-            Shape::Exist(_) => exist::INDENT,
-            Shape::Basex(_) => basex::INDENT,
-        })
-    }
 }
 
 impl Reply {
@@ -118,12 +87,16 @@ impl Reply {
         })
     }
 
-    pub fn updated(&self, changed: usize) -> Response {
-        if self.format.json {
+    pub fn updated(&self, changed: usize, warnings: &[UpdateWarning]) -> Response {
+        let mut response = if self.format.json {
             self.format.json(JSON, &xveil_backend::json::modifications(changed))
         } else {
             self.format.whole(XML, exist::modifications(changed))
+        };
+        for warning in warnings {
+            response.headers_mut().append(WARNING, HeaderValue::from_static(warning.summary));
         }
+        response
     }
 
     fn document(&self, mut view: DocumentStream) -> Response {
@@ -152,47 +125,4 @@ fn calls_collection(mut xpath: &str) -> bool {
         xpath = xpath[at + 1..].split_once(&xpath[at..=at]).map_or("", |(_, rest)| rest);
     }
     false
-}
-
-/// A number as the real servers spell it: as XPath does, but for the infinities.
-pub fn schema_number(number: f64) -> String {
-    format_number(number).replace("Infinity", "INF")
-}
-
-/// Writes a node as it stands in XML, `depth` levels in.
-pub fn write_node(out: &mut String, item: &Item, step: Option<&str>, depth: usize) {
-    let mut pair = |name: &str| {
-        out.extend([name, "=\""]);
-        escape_attribute(out, &item.content);
-        out.push('"');
-    };
-    match (item.kind, &item.name) {
-        (Kind::Attribute, name) => pair(&name.as_ref().map(QName::to_string).unwrap_or_default()),
-        (Kind::Namespace, Some(prefix)) => pair(&format!("xmlns:{prefix}")),
-        (Kind::Namespace, None) => pair("xmlns"),
-        (Kind::Document | Kind::Element, _) => {
-            let indented = step.and_then(|step| indent::markup(&item.content, step, depth));
-            out.push_str(indented.as_ref().unwrap_or(&item.content));
-        }
-        (Kind::Text, _) => escape_text(out, &item.content),
-        (Kind::Comment, _) => out.extend(["<!--", &item.content, "-->"]),
-        (Kind::Instruction, _) => {
-            let mut writer = Writer::new();
-            writer.instruction(local_name(item), &item.content);
-            out.push_str(&writer.finish());
-        }
-    }
-}
-
-/// Refuses a node that cannot stand among an element's children.
-pub fn require_content(item: &Item, help: &str) -> Result<(), Problem> {
-    const DETAIL: &str = "an attribute or namespace node cannot be written outside an element";
-    match item.kind {
-        Kind::Attribute | Kind::Namespace => Err(Problem::bad_request(DETAIL).with_help(help)),
-        _ => Ok(()),
-    }
-}
-
-pub fn local_name(item: &Item) -> &str {
-    item.name.as_ref().map_or("", |name| &name.name.local)
 }

@@ -2,13 +2,13 @@
 
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
-use xveil_rewriter::{Bindings, DocumentPath, Page};
+use xveil_rewriter::DocumentPath;
 use xveil_xml::Limits;
 
-use super::parameters::Parameters;
-use super::reply::Style;
+use super::parameters::{CACHE_BUSTER, Parameters};
 use super::route::{self, Dialect};
-use super::{Format, Problem, Reply, basex, envelope, exist};
+use super::style::Style;
+use super::{Action, Format, Problem, Reply, basex, envelope, exist, preconditions};
 
 const XUPDATE_NAMESPACE: &str = "http://www.xmldb.org/xupdate";
 const FORM: &str = "application/x-www-form-urlencoded";
@@ -18,19 +18,6 @@ pub struct Request {
     pub path: DocumentPath,
     pub action: Action,
     pub reply: Reply,
-}
-
-pub enum Action {
-    /// A document's view, or a collection's listing.
-    Fetch,
-    Query {
-        xpath: String,
-        bindings: Bindings,
-        page: Page,
-    },
-    Update {
-        modifications: String,
-    },
 }
 
 pub fn parse(parts: &Parts, body: &[u8], limits: &Limits) -> Result<Request, Problem> {
@@ -45,6 +32,7 @@ pub fn parse(parts: &Parts, body: &[u8], limits: &Limits) -> Result<Request, Pro
     } else {
         from_parameters(dialect, parameters, limits)?
     };
+    preconditions::check(&parts.headers, &action)?;
     let format = Format::of(parts);
     if let Action::Query { page, .. } = &mut action {
         page.count_hits |= format.json;
@@ -99,7 +87,7 @@ fn post(
     if media_type.starts_with("multipart/") || media_type.ends_with("json") {
         return Err(unsupported_media(&format!("a body of type {media_type} is not offered")));
     }
-    parameters.ignore(&["_cache", "_encoding"]);
+    parameters.ignore(&["_cache", "_encoding", CACHE_BUSTER]);
     parameters.finish("with an XML body, the options go in the body and not in the URL")?;
 
     let text = xveil_xml::decode(body, charset.as_deref())?;

@@ -7,30 +7,10 @@ use std::time::Instant;
 
 use hyper::StatusCode;
 use serde::Serialize;
-use xveil_rewriter::{DocumentPath, Outcome};
+use xveil_rewriter::{DocumentPath, Outcome, UpdateWarning};
 
-use super::{Observer, short_digest};
+use super::{Observer, Operation, short_digest};
 use crate::auth::Authenticated;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Operation {
-    /// Refused before it was understood.
-    Unknown,
-    Read,
-    Query,
-    Update,
-}
-
-impl Operation {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Unknown => "unknown",
-            Self::Read => "read",
-            Self::Query => "query",
-            Self::Update => "update",
-        }
-    }
-}
 
 /// How a request ended. No part of it quotes the request or a document.
 pub struct Ending<'a> {
@@ -126,6 +106,17 @@ impl Record {
             let is_kept = operation == Operation::Query && audit.keeps_query_text();
             self.query = text.filter(|_| is_kept).map(str::to_owned);
         }
+    }
+
+    pub fn warn(&self, warning: &UpdateWarning) {
+        tracing::warn!(
+            request_id = self.id(),
+            user = self.user.as_ref().map(|user| user.identity().name.as_str()),
+            reason = warning.summary,
+            line = warning.detail.line(),
+            column = warning.detail.column(),
+            "an update may miss its targets"
+        );
     }
 
     /// Called before the reply is sent.

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::hash::{BuildHasher, BuildHasherDefault, RandomState};
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 
 use super::failure::Failure;
-use crate::auth::Authenticated;
+use crate::auth::{Authenticated, site};
 use crate::cache::{Unchanged, lock};
 use crate::config::Limits;
 
@@ -36,8 +37,14 @@ impl Admission {
         Self { limits, hasher: RandomState::new(), load: Mutex::default() }
     }
 
-    pub fn admit(self: &Arc<Self>, user: &Authenticated) -> Result<Permit, Failure> {
-        let user = self.hasher.hash_one(&user.identity().name);
+    pub fn admit(
+        self: &Arc<Self>,
+        user: &Authenticated,
+        client: IpAddr,
+    ) -> Result<Permit, Failure> {
+        // All who have no login share one name, so each address counts as a user.
+        let site = user.is_anonymous().then(|| site(client));
+        let user = self.hasher.hash_one((&user.identity().name, site));
         let mut load = lock(&self.load);
         if load.requests >= self.limits.requests {
             return Err(Failure::Unavailable("too many requests are in progress"));

@@ -17,7 +17,6 @@ use crate::dialect::{self, Response, full};
 use crate::observe::Record;
 
 const PIECE_BYTES: usize = 64 << 10;
-const SMALL_REPLY_BYTES: u64 = 4096;
 
 pub struct ReplyBody {
     source: dialect::Body,
@@ -25,7 +24,8 @@ pub struct ReplyBody {
     exchange: Exchange,
     /// Of a data request.
     record: Option<Record>,
-    permit: Option<Permit>,
+    /// Held until the reply is sent.
+    _permit: Option<Permit>,
 }
 
 impl ReplyBody {
@@ -36,17 +36,13 @@ impl ReplyBody {
         permit: Option<Permit>,
     ) -> hyper::Response<Self> {
         exchange.waits_for_client(true);
-        response.map(|source| Self { source, unsent: Bytes::new(), exchange, record, permit })
-    }
-
-    /// A small reply over HTTP/1.1 goes to the connection's buffer in one piece. Its request is
-    /// done, and must not count against the limits while it waits for the rest of its batch.
-    pub fn release_if_small(&mut self) -> bool {
-        let is_small = self.size_hint().exact().is_some_and(|bytes| bytes <= SMALL_REPLY_BYTES);
-        if is_small {
-            self.permit = None;
-        }
-        is_small
+        response.map(|source| Self {
+            source,
+            unsent: Bytes::new(),
+            exchange,
+            record,
+            _permit: permit,
+        })
     }
 }
 

@@ -6,16 +6,14 @@ use std::sync::Arc;
 use hyper::HeaderMap;
 use miette::{IntoDiagnostic, WrapErr, ensure};
 use rustls::server::WebPkiClientVerifier;
-use serde_json::json;
 use tokio_rustls::TlsAcceptor;
 use xveil_policy::Policy;
-use xveil_rewriter::Rewriter;
+use xveil_rewriter::{Rewriter, RuleWarning};
 
-use super::Server;
 use super::plans::Plans;
 use crate::auth::{Authenticator, Throttle};
 use crate::config::{Config, Limits, Networks, TlsConfig};
-use crate::observe::{describe, short_digest};
+use crate::observe::short_digest;
 use crate::tls::{provider, read_pem};
 
 pub struct Generation {
@@ -43,6 +41,13 @@ impl Generation {
             authenticator,
             trusted_proxies: config.trusted_proxies.clone(),
         })
+    }
+
+    pub fn log_warnings(&self) {
+        for RuleWarning { location, message, help, .. } in self.plans.rewriter().unwaived_warnings()
+        {
+            tracing::warn!(location, reason = message, help, "a rule is likely wrong");
+        }
     }
 
     /// The nearest address on the request's way that is not a trusted proxy.
@@ -78,48 +83,4 @@ fn acceptor(config: &TlsConfig, authenticator: &Authenticator) -> miette::Result
     })?;
     tls.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
     Ok(Arc::new(tls).into())
-}
-
-impl Server {
-    /// Blocks. Either every file is good and all take effect together, or none does.
-    pub(super) fn reload(&self) {
-        let result = self.replace_generation();
-        let policy = &*self.generation.load_full().version;
-        self.observer.metrics.count_reload(result.is_ok());
-        if let Some(audit) = &self.observer.audit {
-            if let Err(error) = audit.reopen() {
-                tracing::error!(reason = describe(&error), "the old audit file stays in use");
-            }
-            let outcome = if result.is_ok() { "ok" } else { "failed" };
-            audit.write(json!({ "action": "reload", "outcome": outcome, "policy": policy }));
-        }
-        match result {
-            Ok(()) => tracing::info!(policy, "reloaded"),
-            Err(error) => {
-                tracing::error!(
-                    policy,
-                    reason = describe(&error),
-                    "reload failed; nothing changed"
-                );
-            }
-        }
-    }
-
-    fn replace_generation(&self) -> miette::Result<()> {
-        let config = self.config.load_again()?;
-        ensure!(
-            config.tls.is_some() == self.config.tls.is_some(),
-            "turning TLS on or off needs a restart"
-        );
-        let generation = Generation::load(&config, &self.config.limits, &self.throttle)?;
-        self.generation.store(Arc::new(generation));
-        if let Some(Err(error)) = self.embedded.as_ref().map(|embedded| embedded.store().refresh())
-        {
-            tracing::error!(%error, "cannot read the store's folder again");
-        }
-        for key in config.pending_restart(&self.config) {
-            tracing::warn!(key, "a changed setting needs a restart");
-        }
-        Ok(())
-    }
 }

@@ -8,22 +8,23 @@ use hyper::body::Incoming;
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Version};
 use xveil_backend::BackendError;
+use xveil_policy::Day;
 
-use super::Server;
 use super::activity::Exchange;
 use super::admission::Permit;
-use super::batch;
 use super::body::{self, ReplyBody};
 use super::failure::Failure;
 use super::generation::Generation;
 use super::plans::Work;
 use super::upload::Upload;
-use crate::auth::{Authenticated, Peer};
-use crate::dialect::{self, Action, Format, Reply, Response};
+use super::{Server, host};
+use crate::auth::{Authenticated, Peer, Refusal};
+use crate::dialect::{self, Action, Format, Problem, Reply, Response};
 use crate::observe::{Ending, Operation, Record};
 
 /// A longer request is parsed where it holds up no other.
 const SMALL_REQUEST_BYTES: usize = 4096;
+const LOGIN_NEEDED: Failure = Failure::Login(Refusal::NoCredentials);
 const AUDIT_FAILING: Failure = Failure::Unavailable("the audit log cannot be written");
 
 /// One request in progress.
@@ -51,10 +52,6 @@ impl Server {
         let record = Record::new(&self.observer, client, &generation.version);
         let mut call = Call { server: self, generation, head, record, permit: None, exchange };
 
-        let is_batched = call.server.batches(&call.head);
-        if is_batched {
-            batch::next_stage().await;
-        }
         let prepared = catching_bugs(call.prepare(&mut upload, peer)).await;
         upload.discard();
         match prepared {
@@ -75,11 +72,7 @@ impl Server {
             }
             Ok((work, reply)) => {
                 let result = catching_bugs(call.execute(work, &reply)).await;
-                let mut response = call.finish(result);
-                if is_batched && response.body_mut().release_if_small() {
-                    batch::next_stage().await;
-                }
-                response
+                call.finish(result)
             }
         }
     }
@@ -99,8 +92,11 @@ impl Call {
         upload: &mut Upload,
         peer: &Peer,
     ) -> Result<(Work, Reply), Failure> {
+        if let Some(fault) = host::fault(self.head.version, &self.head.headers) {
+            return Err(Problem::bad_request(fault).into());
+        }
         let mut user = self.authenticate(peer).await?;
-        let permit = self.permit.insert(self.server.admission.admit(&user)?);
+        let permit = self.permit.insert(self.server.admission.admit(&user, self.record.client())?);
         let body = upload.read(&self.server.config.limits, permit).await?;
         // A slow upload must not carry a revoked login or rule past a reload.
         if !Arc::ptr_eq(&self.generation, &self.server.generation.load()) {
@@ -131,13 +127,28 @@ impl Call {
                 self.record.asks(Operation::Update, Some(modifications));
             }
         }
-        let mut work = self.generation.plans.prepare(user, &request, &self.server.observer.metrics);
+        if user.is_anonymous()
+            && matches!(request.action, Action::Update { .. })
+            && !self.generation.authenticator.guest_may_write()
+        {
+            self.record.path = Some(request.path);
+            return Err(LOGIN_NEEDED);
+        }
+        let mut work = self.generation.plans.prepare(
+            user,
+            Day::current(),
+            &request,
+            &self.server.observer.metrics,
+        );
         self.record.path = Some(work.as_ref().map_or(request.path, |work| work.path().clone()));
         if let Err(Failure::Request(problem)) = &mut work
             && problem.status == StatusCode::PAYLOAD_TOO_LARGE
             && body.is_empty()
         {
             problem.status = StatusCode::URI_TOO_LONG;
+        }
+        if user.is_anonymous() && matches!(work, Err(Failure::Forbidden(_))) {
+            return Err(LOGIN_NEEDED);
         }
         Ok((work?, request.reply))
     }
@@ -151,8 +162,18 @@ impl Call {
         match work {
             Work::Query(plan, page) => Ok(reply.answer(backend.query(plan, page, budget).await?)?),
             Work::Update(plan) => {
-                let outcome = self.record.changes.insert(backend.update(plan, budget).await?);
-                Ok(reply.updated(outcome.changed))
+                plan.warnings().iter().for_each(|warning| self.record.warn(warning));
+                let is_anonymous =
+                    self.record.user.as_ref().is_some_and(Authenticated::is_anonymous);
+                let changed = match backend.update(Arc::clone(&plan), budget).await {
+                    Err(BackendError::NotFound) if is_anonymous => 0,
+                    outcome => self.record.changes.insert(outcome?).changed,
+                };
+                // Many clients log in only when asked to. With nothing changed, they can send it again.
+                if is_anonymous && changed == 0 {
+                    return Err(LOGIN_NEEDED);
+                }
+                Ok(reply.updated(changed, plan.warnings()))
             }
             Work::Fetch(plan) => {
                 let fetched = backend.fetch(Arc::clone(&plan), budget).await?;

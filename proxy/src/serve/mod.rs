@@ -2,14 +2,16 @@
 
 mod activity;
 mod admission;
-mod batch;
 mod body;
 mod connection;
 mod failure;
 mod generation;
 mod handler;
+mod host;
 mod plans;
 mod readiness;
+mod reload;
+mod server;
 mod status;
 mod upload;
 
@@ -20,20 +22,16 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
 use miette::{IntoDiagnostic, WrapErr};
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{Semaphore, watch};
-use xveil_backend::{Backend, Embedded};
 
-use self::admission::Admission;
 use self::connection::Port;
 use self::generation::Generation;
-use self::readiness::Readiness;
+use self::server::Server;
 use crate::auth::Throttle;
 use crate::config::Config;
-use crate::observe::{Audit, Observer, start_log};
+use crate::observe::start_log;
 
 /// A backend that is up passes its probe in this time, and one that is down delays nothing more.
 const FIRST_PROBE_WAIT: Duration = Duration::from_secs(1);
@@ -48,25 +46,6 @@ pub struct Serve {
     check: bool,
 }
 
-/// What all requests share.
-struct Server {
-    /// As it was at the start. What a reload changes is in `generation`.
-    config: Config,
-    generation: ArcSwap<Generation>,
-    backend: Arc<dyn Backend>,
-    /// The backend again, if it is the embedded store.
-    embedded: Option<Embedded>,
-    readiness: Readiness,
-    admission: Arc<Admission>,
-    connections: Arc<Semaphore>,
-    throttle: Throttle,
-    observer: Arc<Observer>,
-    /// Turns at parsing a large request, which takes a core and many times its size in memory.
-    parsing: Semaphore,
-    /// Connections and updates in progress each hold a receiver.
-    stopping: watch::Sender<bool>,
-}
-
 impl Serve {
     pub fn run(self) -> miette::Result<ExitCode> {
         let config = Config::load(&self.config)?;
@@ -74,6 +53,7 @@ impl Serve {
             return run(config, |_| ());
         }
         let generation = Generation::load(&config, &config.limits, &Throttle::new())?;
+        xveil_tools::print_warnings(generation.plans.rewriter());
         let (file, version) = (self.config.display(), generation.version);
         let _ = writeln!(std::io::stdout(), "{file} is valid; the policy's version is {version}");
         Ok(ExitCode::SUCCESS)
@@ -132,26 +112,6 @@ async fn serve(config: Config, on_ready: impl FnOnce(SocketAddr)) -> miette::Res
 }
 
 impl Server {
-    fn new(config: Config) -> miette::Result<Self> {
-        let throttle = Throttle::new();
-        let generation = Generation::load(&config, &config.limits, &throttle)?;
-        let audit = config.audit.as_ref().map(Audit::open).transpose()?;
-        let (backend, embedded) = config.open_backend()?;
-        Ok(Self {
-            generation: ArcSwap::from_pointee(generation),
-            backend,
-            embedded,
-            readiness: Readiness::default(),
-            admission: Arc::new(Admission::new(config.limits)),
-            connections: Arc::new(Semaphore::new(config.limits.connections)),
-            throttle,
-            observer: Arc::new(Observer::new(audit)),
-            parsing: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),
-            stopping: watch::Sender::new(false),
-            config,
-        })
-    }
-
     async fn start(self: &Arc<Self>) -> miette::Result<SocketAddr> {
         let (listener, address) = bind(self.config.listen).await?;
         if let Some(metrics) = &self.config.metrics {
@@ -168,14 +128,6 @@ impl Server {
         let (tls, policy) = (self.config.tls.is_some(), &self.generation.load().version);
         tracing::info!(%address, tls, policy = &**policy, "listening");
         Ok(address)
-    }
-
-    fn open_connections(&self) -> usize {
-        self.config.limits.connections - self.connections.available_permits()
-    }
-
-    fn is_audit_failing(&self) -> bool {
-        self.observer.audit.as_ref().is_some_and(Audit::is_failing)
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use xveil_policy::Identity;
+use xveil_policy::{Day, Identity};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Bindings, DocumentPath, Page, Rewriter, Scalar};
 use xveil_xml::Name;
@@ -34,6 +34,7 @@ pub enum Work {
 /// All that a plan depends on but the policy, with which the cache goes.
 #[derive(PartialEq, Eq, Hash)]
 struct Key {
+    /// With the day, so that no plan outlives midnight.
     identity: Arc<Identity>,
     path: DocumentPath,
     xpath: Option<String>,
@@ -61,19 +62,25 @@ impl Plans {
         Self { rewriter, hasher: RandomState::new(), recent: CacheByHash::new(entries) }
     }
 
+    pub fn rewriter(&self) -> &Rewriter {
+        &self.rewriter
+    }
+
     pub fn prepare(
         &self,
         user: &Authenticated,
+        today: Day,
         request: &Request,
         metrics: &Metrics,
     ) -> Result<Work, Failure> {
+        let user = &dated(user.identity(), today);
         Ok(match &request.action {
             Action::Fetch => Work::Fetch(self.read(user, request, None, metrics)?),
             Action::Query { xpath, bindings, page } => {
                 Work::Query(self.read(user, request, Some((xpath, bindings)), metrics)?, *page)
             }
             Action::Update { modifications } => {
-                let plan = self.rewriter.update(user.identity(), &request.path, modifications)?;
+                let plan = self.rewriter.update(user, &request.path, modifications)?;
                 Work::Update(Arc::new(plan))
             }
         })
@@ -81,7 +88,7 @@ impl Plans {
 
     fn read(
         &self,
-        user: &Authenticated,
+        user: &Arc<Identity>,
         request: &Request,
         query: Option<(&str, &Bindings)>,
         metrics: &Metrics,
@@ -101,11 +108,11 @@ impl Plans {
             return Ok(Arc::clone(&entry.plan));
         }
         let (plan, named_context) = match query {
-            None => (self.rewriter.documents(user.identity(), &request.path)?, None),
+            None => (self.rewriter.documents(user, &request.path)?, None),
             Some((xpath, bindings)) => {
                 let query = self.rewriter.parse(xpath, bindings)?;
                 let named = query.named_context();
-                let plan = self.rewriter.query(user.identity(), &context(named)?, &query)?;
+                let plan = self.rewriter.query(user, &context(named)?, &query)?;
                 (plan, named.map(str::to_owned))
             }
         };
@@ -113,6 +120,16 @@ impl Plans {
         let entry = Entry { key, plan: Arc::clone(&plan), named_context };
         self.recent.insert(hash, Arc::new(entry), weight);
         Ok(plan)
+    }
+}
+
+/// A login that was remembered may be from yesterday.
+fn dated(identity: &Arc<Identity>, today: Day) -> Arc<Identity> {
+    match identity.today {
+        Some(day) if day != today => {
+            Arc::new(Identity { today: Some(today), ..Identity::clone(identity) })
+        }
+        _ => Arc::clone(identity),
     }
 }
 
@@ -126,7 +143,7 @@ impl Work {
 }
 
 impl Key {
-    fn new(user: &Authenticated, path: &DocumentPath, query: Option<(&str, &Bindings)>) -> Self {
+    fn new(user: &Arc<Identity>, path: &DocumentPath, query: Option<(&str, &Bindings)>) -> Self {
         let (xpath, bindings) = query.unzip();
         let variables = bindings.into_iter().flat_map(|bindings| &bindings.variables);
         let value = |scalar: &Scalar| match scalar {
@@ -135,7 +152,7 @@ impl Key {
             Scalar::Boolean(truth) => Value::Boolean(*truth),
         };
         Self {
-            identity: Arc::clone(user.identity()),
+            identity: Arc::clone(user),
             path: path.clone(),
             xpath: xpath.map(str::to_owned),
             namespaces: bindings.map(|bindings| bindings.namespaces.clone()).unwrap_or_default(),
@@ -157,5 +174,41 @@ impl Key {
             .fold((0, 0), |(sum, longest), bytes| (sum + bytes + OVERHEAD, bytes.max(longest)));
         let uses = if longest == 0 { 0 } else { xpath.matches(['$', ':']).count() };
         self.path.as_str().len() + xpath.len() + sum + uses * longest
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use xveil_policy::Policy;
+    use xveil_rewriter::Limits;
+
+    use super::*;
+    use crate::auth::{Authenticator, Peer, Throttle};
+    use crate::config::{AnonymousConfig, AuthConfig};
+
+    #[tokio::test]
+    async fn neither_a_remembered_login_nor_a_cached_plan_keeps_yesterdays_date() {
+        let policy = "subjects.u = []\n[[rule]]\neffect = 'accept'\nprivilege = 'read'\n\
+                      subject = 'u'\npath = '/*[@from <= $TODAY]'";
+        let policy = Arc::new(Policy::parse("policy.toml", policy).unwrap());
+        let anonymous = Some(AnonymousConfig { user: "u".into() });
+        let config = AuthConfig { anonymous, ..AuthConfig::default() };
+        let authenticator = Authenticator::new(&config, &policy, &Throttle::new()).unwrap();
+        let (head, ()) = hyper::Request::get("/rest/a.xml").body(()).unwrap().into_parts();
+        let peer = Peer { address: [127, 0, 0, 1].into(), certificate: None };
+        let user =
+            authenticator.authenticate(&head.headers, &peer, peer.address).await.ok().unwrap();
+        let request = crate::dialect::parse(&head, &[], &Limits::default().xml).unwrap();
+
+        let plans = Plans::new(Rewriter::new(policy, Limits::default()).unwrap(), 100);
+        let [eve, again, morning] = ["20301231", "20301231", "20310101"].map(|day| {
+            match plans.prepare(&user, day.parse().unwrap(), &request, &Metrics::default()) {
+                Ok(Work::Fetch(plan)) => plan,
+                _ => panic!("no plan"),
+            }
+        });
+        assert!(Arc::ptr_eq(&eve, &again));
+        assert_eq!(eve.setting().parameters(), ["u", "20301231"]);
+        assert_eq!(morning.setting().parameters(), ["u", "20310101"]);
     }
 }

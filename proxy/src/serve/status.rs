@@ -3,7 +3,7 @@
 use hyper::header::{self, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
-use super::Server;
+use super::{Server, host};
 use crate::dialect::{Response, full};
 use crate::observe::Gauges;
 
@@ -48,6 +48,10 @@ fn page<B>(
     media_type: &'static str,
     text: impl Into<bytes::Bytes>,
 ) -> Response {
+    let (status, media_type, text) = match host::fault(request.version(), request.headers()) {
+        Some(fault) => (StatusCode::BAD_REQUEST, TEXT, format!("{fault}\n").into()),
+        None => (status, media_type, text.into()),
+    };
     let mut response = Response::default();
     let headers = response.headers_mut();
     if !matches!(*request.method(), Method::GET | Method::HEAD) {

@@ -19,7 +19,8 @@ fn a_client_that_stops_at_any_point_of_the_head_is_dropped() {
     let proxy = capped("<d/>", IMPATIENT).start();
     let secure = Authority::new().secure(capped("<d/>", IMPATIENT)).start();
     let http2 = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0";
-    let beginnings = ["", "PRI", http2, "GET / HTTP/1.1\r\nHost", "GET /healthz HTTP/1.1\r\n\r\n"];
+    let beginnings =
+        ["", "PRI", http2, "GET / HTTP/1.1\r\nHost", "GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n"];
     let plain = beginnings.map(|bytes| (&proxy, bytes));
     let connections = plain.into_iter().chain([(&secure, ""), (&secure, "\x16\x03\x01")]);
     let connections = Vec::from_iter(connections.map(|(proxy, bytes)| {

@@ -41,7 +41,7 @@ impl Signer {
     }
 }
 
-/// Serves a key set on loopback, or 500 while it has none.
+/// Serves a key set on loopback, or 500 while it has none or to a client without `User-Agent`.
 #[derive(Default)]
 struct Issuer {
     keys: Mutex<Option<Value>>,
@@ -71,10 +71,13 @@ impl Issuer {
     }
 
     fn answer(&self, mut stream: impl Read + Write) {
-        BufReader::new(&mut stream).lines().map_while(Result::ok).find(String::is_empty);
+        let lines = BufReader::new(&mut stream).lines().map_while(Result::ok);
+        let head = Vec::from_iter(lines.take_while(|line| !line.is_empty()));
+        let is_named = head.iter().any(|line| line.starts_with("user-agent: xveil/"));
         self.fetches.fetch_add(1, SeqCst);
         let keys = self.keys.lock().unwrap().as_ref().map(Value::to_string);
-        let (status, body) = keys.map_or((500, String::new()), |keys| (200, keys));
+        let (status, body) =
+            keys.filter(|_| is_named).map_or((500, String::new()), |keys| (200, keys));
         let _ =
             write!(stream, "HTTP/1.1 {status} X\r\ncontent-length: {}\r\n\r\n{body}", body.len());
     }

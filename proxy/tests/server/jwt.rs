@@ -176,6 +176,32 @@ fn beside_groups_a_name_is_a_subject_only_if_that_is_asked_for() {
 }
 
 #[test]
+fn a_token_whose_groups_cannot_all_be_read_is_refused() {
+    let proxy = with_secret("groups = 'groups'\nuser_is_subject = true").start();
+    for (changes, words) in [
+        (json!({ "_claim_names": { "groups": "src1" } }), "leaves out its groups"),
+        (json!({ "_claim_names": { "groups": "src1" }, "groups": ["a"] }), "leaves out its groups"),
+        (json!({ "hasgroups": true }), "leaves out its groups"),
+        (json!({ "groups": { "nurse": true } }), "not a list of names"),
+        (json!({ "groups": ["a", { "name": "nurse" }] }), "not a list of names"),
+    ] {
+        ask(&proxy, &token(changes)).assert(401, words);
+    }
+    for whole in [json!({ "_claim_names": { "group": "src1" } }), json!({ "groups": [] })] {
+        assert_eq!(ask(&proxy, &token(whole)).value(), "tonsillitis");
+    }
+}
+
+#[test]
+fn a_key_on_the_way_to_a_claim_may_hold_dots() {
+    let proxy = with_secret("groups = 'resource_access.xveil.example.org.roles'").start();
+    let clients = json!({ "xveil": { "roles": ["doctor"] }, "xveil.example.org": { "roles": ["secretary"] } });
+    assert_eq!(ask(&proxy, &token(json!({ "resource_access": clients }))).value(), "RESTRICTED");
+    let elsewhere = json!({ "_claim_names": { "resource_access": "src1" } });
+    ask(&proxy, &token(elsewhere)).assert(401, "leaves out its groups");
+}
+
+#[test]
 fn a_setting_that_cannot_work_stops_the_start() {
     for (rest, words) in [
         ("groups = 'g'\nroles.a = 'docter'", "did you mean `doctor`?"),

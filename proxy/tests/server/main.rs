@@ -5,14 +5,16 @@
 #[path = "../harness/mod.rs"]
 mod harness;
 
+mod anonymous;
 mod audit;
 mod basic;
-mod batches;
 mod certificates;
 mod clients;
 mod configuration;
+mod dates;
 mod faults;
 mod header;
+mod http;
 mod jwks;
 mod jwt;
 mod limits;
@@ -28,6 +30,7 @@ mod reload;
 mod replicas;
 mod soak;
 mod tls;
+mod updates;
 mod workload;
 
 use harness::{Connection, Proxy, Request, Setup};

@@ -6,8 +6,8 @@ use xveil_xml::{Event, escape_attribute, escape_text};
 
 use super::NAMESPACE;
 use crate::dialect::format::XML;
+use crate::dialect::item::{require_content, schema_number, write_node};
 use crate::dialect::listing::Level;
-use crate::dialect::reply::{require_content, schema_number, write_node};
 use crate::dialect::{Problem, indent};
 
 const USE_DEFAULT_METHOD: &str = "leave `method` out, ask for its string(), or accept JSON";

@@ -6,9 +6,9 @@ use xveil_rewriter::Page;
 use super::reply::Method;
 use super::{NAMESPACE, Options};
 use crate::dialect::format::{TEXT, XML};
-use crate::dialect::parameters::Parameters;
+use crate::dialect::parameters::{CACHE_BUSTER, Parameters};
 use crate::dialect::prolog::Prolog;
-use crate::dialect::reply::{Shape, Style};
+use crate::dialect::style::{Shape, Style};
 use crate::dialect::variables::{Given, Variable};
 use crate::dialect::{Action, Problem, envelope};
 
@@ -35,6 +35,7 @@ pub fn from_parameters(mut parameters: Parameters) -> Result<(Action, Style), Pr
             action(xpath, given, &prolog)?
         }
     };
+    parameters.ignore(&[CACHE_BUSTER]);
     parameters.finish(&format!("use `query`, with `$name` for a variable, {SERIALIZATION}"))?;
     Ok((action, style))
 }

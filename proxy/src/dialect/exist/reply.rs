@@ -6,8 +6,8 @@ use xveil_xml::{escape_attribute, escape_text};
 
 use super::{INDENT, NAMESPACE};
 use crate::dialect::Problem;
+use crate::dialect::item::{require_content, schema_number, write_node};
 use crate::dialect::listing::Level;
-use crate::dialect::reply::{local_name, require_content, schema_number, write_node};
 
 /// eXist-db's names are URI segments, which clients append to a URL as they are.
 const NOT_IN_NAMES: &AsciiSet = &CONTROLS
@@ -130,7 +130,7 @@ impl Options {
                 self.typed_element(
                     out,
                     "namespace",
-                    &[("prefix", local_name(item))],
+                    &[("prefix", item.local_name())],
                     &item.content,
                 );
             }

@@ -4,10 +4,11 @@ use roxmltree::Node;
 use xveil_rewriter::Page;
 use xveil_xml::Limits;
 
-use super::{NAMESPACE, Options, variables};
-use crate::dialect::parameters::Parameters;
+use super::variables::{self, own_name};
+use super::{NAMESPACE, Options};
+use crate::dialect::parameters::{CACHE_BUSTER, Parameters};
 use crate::dialect::prolog::Prolog;
-use crate::dialect::reply::{Shape, Style};
+use crate::dialect::style::{Shape, Style};
 use crate::dialect::variables::Given;
 use crate::dialect::{Action, Problem, envelope};
 
@@ -23,7 +24,7 @@ pub fn from_parameters(
     parameters.allow_only("_source", &["no"], "only XML documents can be read")?;
     parameters.refuse("_release", "no result is kept, so none needs releasing")?;
     parameters.ignore(&["_cache", "_session", "_encoding", "_output-doctype"]);
-    parameters.ignore(&["_omit-original-xml-declaration"]);
+    parameters.ignore(&["_omit-original-xml-declaration", CACHE_BUSTER]);
     let query = match (parameters.take("_query"), parameters.take("_xpath")) {
         (Some(_), Some(_)) => return Err(parameters.refusal("_xpath", "repeats `_query`")),
         (query, xpath) => query.or(xpath),
@@ -81,12 +82,6 @@ pub fn from_envelope(root: Node) -> Result<(Action, Style), Problem> {
     options.item_per_line = indent != Some(false);
     let action = action(&query, given, &options, how_many)?;
     Ok((action, Style { shape: Shape::Exist(options), indent: indent == Some(true), declaration }))
-}
-
-/// The local name of an element in eXist-db's namespace.
-pub fn own_name<'a>(element: Node<'a, '_>) -> Option<&'a str> {
-    let name = element.tag_name();
-    (name.namespace() == Some(NAMESPACE)).then(|| name.name())
 }
 
 fn add_properties(properties: &mut Parameters, list: Node) -> Result<(), Problem> {

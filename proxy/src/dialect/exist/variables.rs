@@ -4,12 +4,17 @@ use roxmltree::Node;
 use xveil_xml::{Event, Limits};
 
 use super::NAMESPACE;
-use super::request::own_name;
 use crate::dialect::prolog::USE_A_PREFIX;
 use crate::dialect::variables::{Given, Variable};
 use crate::dialect::{Problem, envelope, indent};
 
 const SERIALIZED: &str = "http://exist-db.org/xquery/types/serialized";
+
+/// The local name of an element in eXist-db's namespace.
+pub fn own_name<'a>(element: Node<'a, '_>) -> Option<&'a str> {
+    let name = element.tag_name();
+    (name.namespace() == Some(NAMESPACE)).then(|| name.name())
+}
 
 pub fn from_text(given: &mut Given, xml: &str, limits: &Limits) -> Result<(), Problem> {
     let document = xveil_xml::parse_request(xml, limits)?;

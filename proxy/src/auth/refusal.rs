@@ -1,0 +1,11 @@
+//! Why a request is not let in.
+
+pub enum Refusal {
+    NoCredentials,
+    /// The reason is shown to the client.
+    Invalid(&'static str),
+    /// Too many failed logins.
+    Throttled,
+    /// The credentials cannot be checked now.
+    Unavailable(&'static str),
+}

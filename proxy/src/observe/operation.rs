@@ -1,0 +1,21 @@
+//! The kinds of request that the logs and the metrics tell apart.
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Operation {
+    /// Refused before it was understood.
+    Unknown,
+    Read,
+    Query,
+    Update,
+}
+
+impl Operation {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Unknown => "unknown",
+            Self::Read => "read",
+            Self::Query => "query",
+            Self::Update => "update",
+        }
+    }
+}
