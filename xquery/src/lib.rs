@@ -2,12 +2,20 @@
 
 pub mod atomic;
 mod error;
+#[allow(dead_code)]
+mod eval;
+#[allow(dead_code, unused_imports)]
 pub mod functions;
+mod host;
 mod memory;
 mod meter;
+#[allow(dead_code)]
+pub mod model;
 pub mod serialize;
 pub mod syntax;
 
 pub use error::{Cause, ERROR_NAMESPACE, Error, Result, Span};
+pub use eval::Run;
+pub use host::{Host, HostFunction, HostFunctionBody, Start};
 pub use memory::{Held, Str};
 pub use meter::{Limit, Limits, Meter};

@@ -1,0 +1,5 @@
+//! Runs a compiled query.
+
+mod run;
+
+pub use run::Run;
