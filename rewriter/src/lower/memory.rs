@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Lowering, Selection};
+use super::Selection;
 use crate::error::Fault;
 use crate::guards::Place;
 use crate::plan::{Binding, Bool, Nodes, Num, Statement, Str, Strings};
@@ -39,6 +39,15 @@ impl Memory {
     pub fn declare(&mut self, slot: usize, place: Option<Arc<Place>>) -> usize {
         self.variables.push(Variable { slot, state: self.state, place, early: Vec::new() });
         self.variables.len() - 1
+    }
+
+    /// The state in which the variable was bound.
+    pub(super) fn bound_in(&self, variable: usize) -> usize {
+        self.variables[variable].state
+    }
+
+    pub(super) fn add_early(&mut self, variable: usize, bind: Statement) {
+        self.variables[variable].early.push(bind);
     }
 
     pub fn take_early(&mut self, variable: usize) -> Vec<Statement> {
@@ -97,37 +106,3 @@ macro_rules! bindable {
 }
 
 bindable!(Str, Num, Bool, Strings);
-
-impl Lowering<'_> {
-    /// Makes a value of a node-set, in the state that its nodes are in.
-    pub(super) fn measure<T: Bindable>(
-        &mut self,
-        ast: &Ast,
-        value: impl FnOnce(Selection) -> T,
-    ) -> Result<T, Fault> {
-        let (selection, earlier) = self.nodes_in_their_state(ast)?;
-        let value = value(selection);
-        let Some(variable) = earlier else { return Ok(value) };
-        let slot = self.memory.new_slot();
-        self.bind_early(variable, Statement::Bind(slot, value.into_binding()));
-        Ok(T::in_slot(slot))
-    }
-
-    /// The nodes and, if they are of an earlier state, the variable after which to evaluate them.
-    pub fn nodes_in_their_state(&mut self, ast: &Ast) -> Result<(Selection, Option<usize>), Fault> {
-        let state = self.memory.state_of(ast)?;
-        if state == self.memory.state {
-            return Ok((self.nodes(ast)?, None));
-        }
-        let last = ast.last_variable.filter(|&last| self.memory.variables[last].state == state);
-        let last = last.ok_or_else(|| mixed_states(ast))?;
-        let now = std::mem::replace(&mut self.memory.state, state);
-        let selection = self.nodes(ast);
-        self.memory.state = now;
-        Ok((selection?, Some(last)))
-    }
-
-    pub fn bind_early(&mut self, variable: usize, bind: Statement) {
-        self.memory.variables[variable].early.push(bind);
-    }
-}

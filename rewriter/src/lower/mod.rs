@@ -1,27 +1,23 @@
 //! Rewrites a syntax tree, which speaks of the view, into a plan on the source.
 
 mod compare;
+mod earlier;
 mod memory;
 mod nodes;
 mod scalars;
+mod selection;
 
 use std::sync::Arc;
 
 use xveil_xml::Name;
 
 pub(crate) use memory::{Bindable, Memory};
+pub(crate) use selection::Selection;
 
 use crate::error::Fault;
 use crate::guards::Place;
 use crate::plan::{Expr, Nodes};
 use crate::xpath::{Ast, Type};
-
-/// A node-set, and what is known of its nodes.
-#[derive(Clone, Debug)]
-pub(crate) struct Selection {
-    pub nodes: Nodes,
-    pub place: Arc<Place>,
-}
 
 pub(crate) struct Lowering<'a> {
     document: &'a Arc<Place>,

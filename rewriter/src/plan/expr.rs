@@ -1,10 +1,11 @@
-//! Typed expressions. Every XPath 1.0 conversion is explicit, and none can fail.
+//! Typed expressions and guards, each of which holds the other. Every XPath 1.0 conversion is
+//! explicit, and none can fail.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use xveil_policy::Glob;
 use xveil_xml::Name;
-
-use super::Guard;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
@@ -258,4 +259,47 @@ pub enum Numbers {
     One(Num),
     /// Each string as `number()` converts it.
     Each(Strings),
+}
+
+/// A test on one stored node.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Guard {
+    Always(bool),
+    Is(NodeTest),
+    Not(Arc<Guard>),
+    All(Arc<[Guard]>),
+    Any(Arc<[Guard]>),
+    ByName(Arc<NameSwitch>),
+    /// The node has a parent, which passes. An attribute's parent is its element.
+    Parent(Arc<Guard>),
+    /// The node or one of its ancestors passes.
+    Within(Arc<Guard>),
+    /// True with the node as context. Uses neither position nor size.
+    Holds(Arc<Bool>),
+    /// The node is in this set, which starts from [`Nodes::Root`]. Evaluate it once per document.
+    Member(Arc<Nodes>),
+    /// The path of the node's document matches.
+    InDocument(Arc<Glob>),
+    /// A text node of XML whitespace alone that holds a line feed and has a sibling.
+    Indentation,
+
+    // The rest refer to the `View`, and never occur in it.
+    /// The node is in the view if its parent is. Documents and namespace nodes always are.
+    Shown,
+    /// The node, which is shown, has its own label. Documents and namespace nodes always do.
+    Readable,
+    /// Every ancestor element is shown.
+    Reachable,
+    /// The node, which is shown, is not a text node whose nearest shown preceding sibling is text.
+    FirstPiece,
+    /// Every piece of the merged text node that starts here passes. Any other node is one piece.
+    EveryPiece(Arc<Guard>),
+}
+
+/// One guard for each name, so that rules on other names cost nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct NameSwitch {
+    /// Each key is an element or attribute test with an exact name.
+    pub cases: BTreeMap<NodeTest, Guard>,
+    pub otherwise: Guard,
 }

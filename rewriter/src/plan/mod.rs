@@ -8,19 +8,19 @@ mod axes;
 mod build;
 mod expr;
 mod facts;
-mod guard;
 mod guard_facts;
 pub mod node_tests;
 mod update;
+mod view;
 
 use std::sync::Arc;
 
 pub use expr::{
-    Arithmetic, Axis, Bool, Comparison, Expr, Float, NamePart, NameTest, NodeTest, Nodes, Num,
-    Numbers, Predicate, Reading, Rounding, Step, Str, Strings,
+    Arithmetic, Axis, Bool, Comparison, Expr, Float, Guard, NamePart, NameSwitch, NameTest,
+    NodeTest, Nodes, Num, Numbers, Predicate, Reading, Rounding, Step, Str, Strings,
 };
-pub use guard::{ByKind, Guard, NameSwitch, View};
 pub use update::{Action, Binding, Content, Operation, Statement, UpdatePlan};
+pub use view::{ByKind, View};
 
 use crate::DocumentPath;
 
