@@ -1,5 +1,6 @@
 //! The JSON shape of an answer, the same over HTTP and on the command line.
 
+use hyper::StatusCode;
 use serde::Serialize;
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, Item, Kind};
@@ -41,6 +42,32 @@ struct JsonItem<'a> {
 enum Content<'a> {
     Xml(&'a str),
     Value(&'a str),
+}
+
+/// A refusal as RFC 9457 has it, with extension members after `detail`.
+#[derive(Serialize)]
+pub struct Problem<'a> {
+    pub r#type: &'static str,
+    pub title: &'static str,
+    pub status: u16,
+    pub detail: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub help: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub column: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub request_id: Option<&'a str>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(status: StatusCode, detail: &'a str) -> Self {
+        let title = status.canonical_reason().unwrap_or_default();
+        let (help, line, column, request_id) = Default::default();
+        let status = status.as_u16();
+        Self { r#type: "about:blank", title, status, detail, help, line, column, request_id }
+    }
 }
 
 /// A scalar's `value` is XPath's string form, because JSON has no `NaN`.

@@ -7,8 +7,8 @@
 
 mod auth;
 mod cache;
-mod command;
 mod config;
+mod demo;
 mod dialect;
 mod observe;
 mod passwd;
@@ -29,8 +29,8 @@ const BAD_INPUT: u8 = 2;
 enum Cli {
     /// Run the proxy
     Serve(serve::Serve),
-    #[command(flatten)]
-    Trial(command::Command),
+    /// Serve an example hospital from a temporary copy, and print requests to try
+    Demo(demo::Demo),
     #[command(flatten)]
     Tools(xveil_tools::Command),
     /// Compare rewriting with materialized views, on a deployment's own data and backend
@@ -45,7 +45,7 @@ impl Cli {
     fn run(self) -> miette::Result<ExitCode> {
         match self {
             Self::Serve(serve) => serve.run(),
-            Self::Trial(command) => command.run(),
+            Self::Demo(demo) => demo.run(),
             Self::Tools(tool) => tool.run(),
             Self::Verify(verify) => run_verify(verify),
             Self::Passwd(passwd) => passwd.run(),
@@ -61,7 +61,8 @@ impl Cli {
 
 fn run_verify(verify: xveil_tools::Verify) -> miette::Result<ExitCode> {
     let config = config::Config::load(&verify.config)?;
-    let policy = xveil_policy::Policy::load(&config.policy)?;
+    let policy = xveil_tools::load_policy(&config.policy, config.limits.text())?;
+    let policy = xveil_policy::Policy::clone(policy.policy());
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     let runtime = runtime.enable_all().thread_stack_size(config.limits.stack_bytes()).build();
     runtime.into_diagnostic()?.block_on(async {

@@ -12,7 +12,7 @@ use xveil_policy::reference::{NodeId, View, Visibility};
 
 use crate::citation::Citation;
 use crate::engine::Engine;
-use crate::input::Sample;
+use crate::input::{Placing, Sample};
 use crate::nodes::{Shapes, locate, visibility_name};
 use crate::persona::Cast;
 use crate::terminal::{BOLD, DIM, GOOD, NOTICE, Progress, Report, counted, listed, paint};
@@ -27,9 +27,8 @@ pub struct Diff {
     against: PathBuf,
     #[command(flatten)]
     cast: Cast,
-    /// The path in the backend of one document, or the collection of several
-    #[arg(long)]
-    path: Option<String>,
+    #[command(flatten)]
+    placing: Placing,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -84,7 +83,7 @@ struct Differences {
 impl Diff {
     pub(crate) fn run(self) -> Result<ExitCode> {
         let (old, new) = (Engine::load(&self.policy)?, Engine::load(&self.against)?);
-        let samples = Sample::load_all(&self.documents, self.path.as_deref())?;
+        let samples = Sample::load_all(&self.placing.find("".as_ref(), &self.documents)?)?;
         let shapes = Vec::from_iter(samples.iter().map(|s| Shapes::new(&new.policy, &s.tree)));
         let personas = self.cast.personas(&[&old, &new], &samples)?;
         let mut progress = Progress::new("comparing", personas.len() * samples.len());

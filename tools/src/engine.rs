@@ -13,7 +13,7 @@ use xveil_store::{Budget, Store, StoreError};
 use xveil_xml::escape_attribute;
 
 use crate::anatomy::Anatomy;
-use crate::input::Sample;
+use crate::input::{Sample, load_policy};
 
 const XUPDATE: &str = "http://www.xmldb.org/xupdate";
 
@@ -27,12 +27,15 @@ pub struct Engine {
 
 impl Engine {
     pub fn load(file: &Path) -> Result<Self> {
-        Self::new(Policy::load(file)?, Limits::default())
+        Self::around(load_policy(file, Limits::default())?, Limits::default())
     }
 
     pub fn new(policy: Policy, limits: Limits) -> Result<Self> {
-        let policy = Arc::new(policy);
-        let rewriter = Rewriter::new(Arc::clone(&policy), limits)?;
+        Self::around(Rewriter::new(Arc::new(policy), limits)?, limits)
+    }
+
+    pub fn around(rewriter: Rewriter, limits: Limits) -> Result<Self> {
+        let policy = Arc::clone(rewriter.policy());
         let anatomy = policy.rules.iter().map(|rule| Anatomy::of(&rule.path));
         Ok(Self { anatomy: anatomy.collect::<Result<_>>()?, policy, rewriter, limits })
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use miette::{IntoDiagnostic, Result};
+use miette::{IntoDiagnostic, Result, WrapErr};
 use serde::Serialize;
 use xveil_rewriter::{Rewriter, RuleWarning};
 
@@ -34,12 +34,21 @@ pub trait Report: Serialize + Display {
     }
 }
 
-/// Drops the colours unless a terminal reads them. A reader that has left is no error.
+/// Drops the colours unless a terminal reads them.
 pub fn print(text: &str) -> Result<()> {
-    let mut out = anstream::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+    write(anstream::stdout().lock(), text.as_bytes())
+}
+
+/// Writes a document's bytes as they are.
+pub fn print_bytes(bytes: impl AsRef<[u8]>) -> Result<()> {
+    write(std::io::stdout().lock(), bytes.as_ref())
+}
+
+/// A reader that has left is no error.
+fn write(mut out: impl Write, bytes: &[u8]) -> Result<()> {
+    match out.write_all(bytes).and_then(|()| out.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        result => result.into_diagnostic(),
+        result => result.into_diagnostic().wrap_err("cannot write to standard output"),
     }
 }
 

@@ -27,7 +27,6 @@ use xveil_backend::BackendError;
 
 pub use action::Action;
 pub use format::Format;
-pub use item::write_node;
 pub use problem::Problem;
 pub use reply::Reply;
 pub use request::{Request, parse};

@@ -2,6 +2,7 @@
 
 use hyper::StatusCode;
 use serde::Serialize;
+use xveil_backend::json;
 use xveil_rewriter::RequestError;
 use xveil_xml::{XmlError, escape_text, is_xml_char};
 
@@ -14,23 +15,6 @@ pub struct Problem {
     /// Line and column in the query or the body, from 1.
     pub position: Option<(usize, usize)>,
     pub request_id: Option<String>,
-}
-
-/// RFC 9457, with extension members after `detail`.
-#[derive(Serialize)]
-struct Document<'a> {
-    r#type: &'static str,
-    title: &'static str,
-    status: u16,
-    detail: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    help: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    line: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    column: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    request_id: Option<&'a str>,
 }
 
 impl Problem {
@@ -56,15 +40,13 @@ impl Problem {
     }
 
     pub fn to_json(&self) -> impl Serialize + '_ {
-        Document {
-            r#type: "about:blank",
-            title: self.status.canonical_reason().unwrap_or_default(),
-            status: self.status.as_u16(),
-            detail: &self.detail,
+        let (line, column) = self.position.unzip();
+        json::Problem {
             help: self.help.as_deref(),
-            line: self.position.map(|(line, _)| line),
-            column: self.position.map(|(_, column)| column),
+            line,
+            column,
             request_id: self.request_id.as_deref(),
+            ..json::Problem::new(self.status, &self.detail)
         }
     }
 

@@ -131,15 +131,15 @@ fn rewrite_prints_the_users_guards() {
             &[&["string(//diagnosis)", "--path", "hospital"], more].concat(),
         )
     };
-    for (dialect, source) in
+    for (product, source) in
         [("basex", "db:get("), ("basex9", "db:open("), ("exist", "/db/hospital")]
     {
         let [doctor, secretary] =
-            ["laporte", "beaufort"].map(|user| rewrite(user, &["--dialect", dialect]));
+            ["laporte", "beaufort"].map(|user| rewrite(user, &["--product", product]));
         assert!(doctor.text().contains(source), "{}", doctor.text());
         assert!(secretary.text().contains("RESTRICTED") && !doctor.text().contains("RESTRICTED"));
     }
     let json = rewrite("robert", &["--json"]).json();
     assert_eq!(json["value"], rewrite("robert", &["--dialect", "basex"]).text().trim_end());
-    rewrite("robert", &["--dialect", "sql"]).assert_fails(2, "basex, basex9, exist");
+    rewrite("robert", &["--product", "sql"]).assert_fails(2, "basex, basex9, exist");
 }

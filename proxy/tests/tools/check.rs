@@ -49,7 +49,7 @@ fn an_invalid_policy_is_shown_with_its_place() {
 fn a_bad_document_is_named() {
     check(&[READ_ALL], "<a>\n<b></a>").says(2, &["d.xml", "line 2"]);
     run(&Setup::hospital(), CHECK, &["nowhere.xml"]).says(2, &["cannot read nowhere.xml"]);
-    run(&Setup::new(&policy(&[])), CHECK, &[]).says(2, &["holds no .xml file"]);
+    run(&Setup::new(&policy(&[])), CHECK, &[]).says(2, &["holds no document"]);
 }
 
 #[test]
@@ -158,4 +158,52 @@ fn files_may_be_saved_in_any_common_way() {
     let ran = run(&saved, CHECK, &[]);
     ran.says(1, &["did you mean `âge`?"]);
     assert_eq!(ran.out, check(&rules, xml).out);
+}
+
+#[test]
+fn a_comparison_of_dates_is_shown_the_form_that_works() {
+    let xml = "<r><v until='2023-01-02'/><w until='20230102'/></r>";
+    let form = "translate(substring(@until, 1, 10), '-', '')";
+    let setup = deployment(&[READ_ALL, "deny read //v[@until > '2023-01-01']"], xml);
+    for words in ["check --policy policy.toml", CHECK] {
+        run(&setup, words, &[]).says(1, &["compares-text", form, "> 20230101", "1 finding"]);
+    }
+    let count =
+        |setup| run(setup, "query --policy policy.toml --as ann data/d.xml count(//v)", &[]);
+    count(&setup).says(0, &["warning: policy.toml:13:13", form]);
+    let mended = deployment(&[READ_ALL, &format!("deny read //v[{form} > 20230101]")], xml);
+    let ran = count(&mended);
+    assert_eq!((&*ran.out, &*ran.err), ("0\n", ""));
+
+    check(&[READ_ALL, "deny read //v[@until > $TODAY]"], xml).says(1, &["compares-text", form]);
+    check(&[READ_ALL, "deny read //w[@until < $TODAY]"], xml).says(0, &["No findings"]);
+}
+
+#[test]
+fn a_hidden_value_that_stands_elsewhere() {
+    let with = |rules: &[&str], value: &str, rest: &str| {
+        check(rules, &format!("<Patient><name><family value='{value}'/></name>{rest}</Patient>"))
+    };
+    let hide = [READ_ALL, "deny read //name"];
+    for (value, rest, place) in [
+        ("Examplesen", "<text>Record of Ada Examplesen</text>", "/Patient/text/text()"),
+        ("Examplesen", "<!-- Examplesen -->", "/Patient/comment()"),
+        ("Examplesen", "<?sort Examplesen, Ada?>", "/Patient/processing-instruction()"),
+        ("123-45-6789", "<scan file='123_45_6789.pdf'/>", "/Patient/scan/@file"),
+        ("Øvergård", "<b>Øvergård</b>", "/Patient/b/text()"),
+    ] {
+        with(&hide, value, rest).says(1, &["visible-copy", value, &format!("example: {place}")]);
+    }
+    let listed = ["accept read /Patient | //text | //text/text()"];
+    with(&listed, "Examplesen", "<text>Examplesen</text>").says(1, &["visible-copy"]);
+    for (value, rest) in [
+        ("Examplesen", "<text>Examplesens</text>"),
+        ("Examplesen", "<name><!-- Examplesen --></name>"),
+        ("Examplesen", "<kin><family value='Examplesen'/></kin>"),
+        ("Unknown", "<text>Unknown, as the rest is unknown</text>"),
+        ("2020-01-01", "<text>Seen on 2020-01-01</text>"),
+        ("http://example.org/Name1", "<!-- http://example.org/Name1 -->"),
+    ] {
+        with(&hide, value, rest).says(0, &["No findings"]);
+    }
 }

@@ -12,6 +12,7 @@ mod diff;
 mod expect;
 mod explain;
 mod guide;
+mod loading;
 mod page;
 mod support;
 mod uncover;

@@ -2,6 +2,7 @@
 
 mod evaluate;
 mod print;
+mod syntax;
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -12,12 +13,8 @@ use xpath_eval::{Axis, Expr, FilterExpr, NodeTest, PathExpr, PrimaryExpr, Step};
 pub use evaluate::{Evaluator, Trial};
 use print::Printer;
 pub use print::literal;
+use syntax::{CONTEXT_FUNCTIONS, CONTEXT_VARIABLE, has_variable, parts, variables};
 
-/// Stands for the node that a condition is tested on.
-const CONTEXT_VARIABLE: &str = "xveil-context";
-/// These read the context node when they have no argument.
-const CONTEXT_FUNCTIONS: [&str; 7] =
-    ["name", "local-name", "namespace-uri", "string", "string-length", "normalize-space", "number"];
 /// These do not read the string values of their arguments.
 const LABEL_FUNCTIONS: [&str; 6] =
     ["name", "local-name", "namespace-uri", "boolean", "not", "count"];
@@ -63,6 +60,8 @@ pub struct Condition {
     /// Each variable, and an expression that it is compared with.
     pub comparisons: Vec<(String, String)>,
     pub is_positional: bool,
+    /// The operands that `<`, `<=`, `>` or `>=` read as they stand, by their index.
+    pub ordered: Vec<usize>,
 }
 
 /// Nodes that a condition reads.
@@ -171,7 +170,14 @@ impl Anatomy {
                     true
                 }
             };
-            return parts(expr).into_iter().for_each(|part| self.read(part, by_value, condition));
+            for part in parts(expr) {
+                self.read(part, by_value, condition);
+                if matches!((expr, part), (Expr::Relational(..), Expr::Path(PathExpr::Location(_))))
+                {
+                    condition.ordered.extend(condition.operands.len().checked_sub(1));
+                }
+            }
+            return;
         };
         if let PathExpr::Filter(FilterExpr { primary, predicates }) = path
             && predicates.is_empty()
@@ -236,49 +242,10 @@ fn tested_name(step: &Step) -> Option<TestedName> {
     match &step.node_test {
         NodeTest::QName(name) if step.axis != Axis::Namespace => Some(TestedName {
             is_attribute: step.axis == Axis::Attribute,
-            written: print::name(name),
+            written: syntax::name(name),
         }),
         _ => None,
     }
-}
-
-fn has_variable(expr: &Expr) -> bool {
-    !variables(expr).is_empty()
-}
-
-fn variables(expr: &Expr) -> BTreeSet<String> {
-    let mut found: BTreeSet<_> = parts(expr).into_iter().flat_map(variables).collect();
-    if let Expr::Path(PathExpr::Filter(filter) | PathExpr::FilterLocation(filter, _)) = expr
-        && let PrimaryExpr::Variable(name) = &filter.primary
-    {
-        found.insert(print::name(name));
-    }
-    found
-}
-
-/// The expressions directly inside one.
-fn parts(expr: &Expr) -> Vec<&Expr> {
-    let (filter, steps): (_, &[Step]) = match expr {
-        Expr::Or(left, right)
-        | Expr::And(left, right)
-        | Expr::Union(left, right)
-        | Expr::Equality(left, _, right)
-        | Expr::Relational(left, _, right)
-        | Expr::Additive(left, _, right)
-        | Expr::Multiplicative(left, _, right) => return vec![left, right],
-        Expr::Negate(inner) => return vec![inner],
-        Expr::Path(PathExpr::Location(path)) => (None, &path.steps),
-        Expr::Path(PathExpr::Filter(filter)) => (Some(filter), &[]),
-        Expr::Path(PathExpr::FilterLocation(filter, path)) => (Some(filter), &path.steps),
-    };
-    let mut inner: Vec<&Expr> = match filter.map(|filter| &filter.primary) {
-        Some(PrimaryExpr::Parenthesized(inner)) => vec![inner],
-        Some(PrimaryExpr::Function(call)) => call.args.iter().collect(),
-        _ => Vec::new(),
-    };
-    inner.extend(filter.into_iter().flat_map(|filter| &filter.predicates));
-    inner.extend(steps.iter().flat_map(|step| &step.predicates));
-    inner
 }
 
 impl fmt::Display for TestedName {

@@ -2,10 +2,10 @@
 
 use xpath_eval::{
     AdditiveOp, Axis, EqualityOp, Expr, FilterExpr, LocationPath, MultiplicativeOp, NodeTest,
-    PathExpr, PrimaryExpr, QName, RelationalOp, Step,
+    PathExpr, PrimaryExpr, RelationalOp, Step,
 };
 
-use super::{CONTEXT_FUNCTIONS, CONTEXT_VARIABLE, has_variable};
+use super::syntax::{CONTEXT_FUNCTIONS, CONTEXT_VARIABLE, has_variable, name};
 
 /// A predicate with a variable in it is left out, so the text selects what any user's might.
 #[derive(Clone, Copy)]
@@ -129,13 +129,6 @@ pub fn bare_step(step: &Step) -> String {
         Axis::SelfAxis => "self::",
     };
     format!("{axis}{test}")
-}
-
-pub fn name(name: &QName) -> String {
-    match &name.prefix {
-        Some(prefix) => format!("{prefix}:{}", name.local),
-        None => name.local.clone(),
-    }
 }
 
 /// An expression whose value is `text`. XPath 1.0 has no escapes.

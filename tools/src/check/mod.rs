@@ -1,7 +1,9 @@
 //! `xveil check`: the mistakes that a valid policy can still hold.
 
+mod copies;
 mod effect;
 mod exposure;
+mod ordering;
 mod report;
 mod scene;
 mod uncover;
@@ -11,7 +13,6 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use miette::Result;
-use xveil_policy::{LoadError, Policy};
 use xveil_rewriter::Limits;
 
 use self::effect::Effects;
@@ -19,7 +20,7 @@ pub use self::report::Checked;
 use self::report::{Findings, Invalid};
 use self::scene::{Scene, Survey};
 use crate::engine::Engine;
-use crate::input::Sample;
+use crate::input::{Placing, Sample, load_policy_quietly};
 use crate::persona::Cast;
 use crate::terminal::{Progress, Report, print_json};
 
@@ -32,9 +33,8 @@ pub struct Check {
     policy: PathBuf,
     #[command(flatten)]
     cast: Cast,
-    /// The path in the backend of one document, or the collection of several
-    #[arg(long)]
-    path: Option<String>,
+    #[command(flatten)]
+    placing: Placing,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -45,18 +45,15 @@ pub struct Check {
 
 impl Check {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        let engine = match Policy::load(&self.policy) {
-            Ok(policy) => Engine::new(policy, Limits::default()),
-            Err(LoadError::Invalid(error)) => Err(error.into()),
-            Err(unreadable) => return Err(unreadable.into()),
-        };
+        let rewriter = load_policy_quietly(&self.policy, Limits::default());
+        let engine = rewriter.and_then(|rewriter| Engine::around(rewriter, Limits::default()));
         if self.json
             && let Some(error) = engine.as_ref().err().and_then(|error| error.downcast_ref())
         {
             return print_json(&Invalid::new(error)).map(|()| ExitCode::from(BAD_INPUT));
         }
         let engine = engine?;
-        let samples = Sample::load_all(&self.documents, self.path.as_deref())?;
+        let samples = Sample::load_all(&self.placing.find("".as_ref(), &self.documents)?)?;
         check(&engine, &samples, &self.cast)?.print(self.json)
     }
 }
@@ -66,12 +63,16 @@ pub fn check(engine: &Engine, samples: &[Sample], cast: &Cast) -> Result<Checked
     let mut findings = Findings::new(&engine.policy);
     let mut effects = Effects::new(&engine.policy);
     let mut progress = Progress::new("checking", samples.len() * personas.len());
+    ordering::find_in_rules(engine, &mut findings);
     for sample in samples {
         let survey = Survey::new(engine, sample)?;
+        ordering::find_in_values(&survey, &mut findings);
+        let repeats = copies::Repeats::new(&sample.tree);
         for persona in &personas {
             let scene = Scene::new(&survey, persona)?;
             effects.observe(&scene);
             exposure::find(&scene, &mut findings);
+            repeats.find(&scene, &mut findings);
             uncover::find(&scene, &mut findings)?;
             progress.step();
         }

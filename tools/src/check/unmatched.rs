@@ -18,7 +18,7 @@ use crate::terminal::{listed, quoted};
 const MOST_TYPOS: usize = 2;
 
 /// The names that a document holds, each marked if it is an attribute's.
-type Vocabulary = BTreeSet<(bool, Name)>;
+type Names = BTreeSet<(bool, Name)>;
 
 pub fn find(
     engine: &Engine,
@@ -26,13 +26,17 @@ pub fn find(
     effects: &Effects,
     findings: &mut Findings,
 ) -> Result<()> {
-    let vocabulary: Vocabulary = (samples.iter().map(|sample| &sample.tree))
+    let present: Names = (samples.iter().map(|sample| &sample.tree))
         .flat_map(|tree| {
             tree.nodes().filter_map(|id| Some((!is_element(tree, id), tree.name(id)?.name.clone())))
         })
         .collect();
     let policy = &*engine.policy;
     for (index, rule) in policy.rules.iter().enumerate().filter(|_| !samples.is_empty()) {
+        // That finding gives the cause, where this one would suggest another date.
+        if findings.has(index, FindingKind::ComparesText) {
+            continue;
+        }
         let own = Vec::from_iter(samples.iter().filter(|sample| is_about(rule, sample)));
         let found = match rule.documents.as_ref().filter(|_| own.is_empty()) {
             Some(glob) => {
@@ -45,7 +49,7 @@ pub fn find(
             }
             None => {
                 let anatomy = &engine.anatomy[index];
-                Search { policy, anatomy, samples: own, vocabulary: &vocabulary }
+                Search { policy, anatomy, samples: own, present: &present }
                     .run(effects.matched[index])?
             }
         };
@@ -61,7 +65,7 @@ struct Search<'a> {
     policy: &'a Policy,
     anatomy: &'a Anatomy,
     samples: Vec<&'a Sample>,
-    vocabulary: &'a Vocabulary,
+    present: &'a Names,
 }
 
 impl Search<'_> {
@@ -146,13 +150,13 @@ impl Search<'_> {
     }
 
     fn occurs(&self, tested: &TestedName) -> bool {
-        self.vocabulary.contains(&(tested.is_attribute, self.resolve(tested)))
+        self.present.contains(&(tested.is_attribute, self.resolve(tested)))
     }
 
     /// The same name in another namespace, else a near name, else the same on the other axis.
     fn meant(&self, tested: &TestedName) -> Option<String> {
         let wanted = self.resolve(tested);
-        let like = || self.vocabulary.iter().filter(|(axis, _)| *axis == tested.is_attribute);
+        let like = || self.present.iter().filter(|(axis, _)| *axis == tested.is_attribute);
         let is_slip = |local: &&str| {
             // In `//line1 | //line2`, neither is a slip for the other.
             let is_in_rule =
@@ -165,7 +169,7 @@ impl Search<'_> {
         let near = like().filter(|(_, name)| Some(name.local.as_str()) == local);
         let (is_attribute, name) = (near
             .min_by_key(|(_, name)| name.namespace != wanted.namespace))
-        .or_else(|| self.vocabulary.iter().find(|(_, name)| name.local == wanted.local))?;
+        .or_else(|| self.present.iter().find(|(_, name)| name.local == wanted.local))?;
         let qualified = QName { prefix: String::new(), name: name.clone() };
         Some(match policy_name(self.policy, &qualified) {
             Some(written) => {

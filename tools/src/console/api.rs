@@ -14,10 +14,10 @@ use super::outline;
 use super::preview::preview;
 use super::workspace::{Snapshot, Workspace};
 use crate::check::check;
-use crate::persona::{Cast, describe};
+use crate::persona::describe;
 use crate::terminal::shortened;
 
-const DIALECTS: [(&str, Dialect); 3] =
+const PRODUCTS: [(&str, Dialect); 3] =
     [("basex", Dialect::Basex), ("basex9", Dialect::Basex9), ("exist", Dialect::Exist)];
 const MOST_ITEMS: usize = 100;
 const LONGEST_ITEM: usize = 4000;
@@ -76,11 +76,12 @@ pub fn answer(workspace: &Workspace, call: &[u8]) -> Result<String> {
         }
         Call::Findings => {
             let snapshot = workspace.snapshot();
-            written(check(&snapshot.engine, &snapshot.samples, &Cast::default())?)
+            written(check(&snapshot.engine, &snapshot.samples, &workspace.cast)?)
         }
         Call::AsUser { document, user: User { name, roles, variables }, question } => {
-            let identity =
-                Identity { roles: roles.into_iter().collect(), variables, ..Identity::user(name) };
+            let (roles, user) =
+                (roles.into_iter().collect(), workspace.cast.claims.identity(&name));
+            let identity = Identity { roles, variables, ..user };
             ask(&workspace.snapshot(), document, &identity, question)
         }
     }
@@ -143,11 +144,11 @@ fn written(value: impl Serialize) -> Result<String> {
     serde_json::to_string(&value).into_diagnostic()
 }
 
-/// For each dialect, what would be sent, or why nothing would.
+/// For each product, what would be sent, or why nothing would.
 fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
-    let text = |dialect| match emit::query(plan, Page::ALL, dialect, None) {
+    let text = |product| match emit::query(plan, Page::ALL, product, None) {
         Ok(request) => request.module.to_string(),
         Err(reason) => format!("This backend cannot run the query: {reason}"),
     };
-    DIALECTS.into_iter().map(|(name, dialect)| (name, text(dialect))).collect()
+    PRODUCTS.into_iter().map(|(name, product)| (name, text(product))).collect()
 }

@@ -16,20 +16,23 @@ use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Result, miette};
 use tokio::net::TcpListener;
+use xveil_policy::Day;
 
 use self::gate::Gate;
 use self::workspace::Workspace;
-use crate::STACK_BYTES;
-use crate::input::find_documents;
+use crate::input::Placing;
+use crate::stack::STACK_BYTES;
 
 #[derive(clap::Args, Debug)]
 pub struct Console {
     /// The policy file; the page follows its changes
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
-    /// The path in the backend of one document, or the collection of several
-    #[arg(long)]
-    path: Option<String>,
+    #[command(flatten)]
+    placing: Placing,
+    /// The day that rules read as $TODAY [default: today in UTC]
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    today: Option<Day>,
     /// The port on 127.0.0.1 [default: a free one]
     #[arg(long)]
     port: Option<u16>,
@@ -43,8 +46,8 @@ pub struct Console {
 
 impl Console {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        let places = find_documents("".as_ref(), &self.documents, self.path.as_deref())?;
-        let workspace = Workspace::open(self.policy, places)?;
+        let places = self.placing.find("".as_ref(), &self.documents)?;
+        let workspace = Workspace::open(self.policy, places, self.today)?;
         let mut runtime = tokio::runtime::Builder::new_current_thread();
         let runtime =
             runtime.enable_all().thread_stack_size(STACK_BYTES).build().into_diagnostic()?;

@@ -5,16 +5,18 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use miette::{GraphicalReportHandler, GraphicalTheme, Result, miette};
-use xveil_policy::{Identity, PolicyFile};
+use xveil_policy::{Day, Identity, PolicyFile};
 
 use crate::engine::Engine;
 use crate::explain::Explainer;
-use crate::input::{Place, Sample};
+use crate::input::{Claims, Place, Sample};
 use crate::persona::Cast;
 
 pub struct Workspace {
     policy: PathBuf,
     places: Vec<Place>,
+    /// Every subject, on the day that was asked for.
+    pub cast: Cast,
     state: Mutex<State>,
 }
 
@@ -41,10 +43,16 @@ pub struct Snapshot {
 }
 
 impl Workspace {
-    pub fn open(policy: PathBuf, places: Vec<Place>) -> Result<Self> {
+    pub fn open(policy: PathBuf, places: Vec<Place>, today: Option<Day>) -> Result<Self> {
+        let cast = Cast { user: None, claims: Claims { today, ..Claims::default() } };
         let stamp = Stamp::take(&policy, &places);
-        let snapshot = Arc::new(Snapshot::load(&policy, load(&places)?, 0)?);
-        Ok(Self { policy, places, state: Mutex::new(State { stamp, snapshot, problem: None }) })
+        let snapshot = Arc::new(Snapshot::load(&policy, &cast, Sample::load_all(&places)?, 0)?);
+        Ok(Self {
+            policy,
+            places,
+            cast,
+            state: Mutex::new(State { stamp, snapshot, problem: None }),
+        })
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
@@ -57,11 +65,14 @@ impl Workspace {
         let stamp = Stamp::take(&self.policy, &self.places);
         if stamp != state.stamp {
             let are_current = stamp.documents == state.stamp.documents && state.problem.is_none();
-            let samples =
-                if are_current { Ok(state.snapshot.samples.clone()) } else { load(&self.places) };
+            let samples = if are_current {
+                Ok(state.snapshot.samples.clone())
+            } else {
+                Sample::load_all(&self.places)
+            };
             let revision = state.snapshot.revision + 1;
-            let loaded =
-                samples.and_then(|samples| Snapshot::load(&self.policy, samples, revision));
+            let loaded = samples
+                .and_then(|samples| Snapshot::load(&self.policy, &self.cast, samples, revision));
             state.problem =
                 loaded.map(|new| state.snapshot = Arc::new(new)).err().map(|e| drawn(&e));
             state.stamp = stamp;
@@ -82,9 +93,9 @@ impl Stamp {
 }
 
 impl Snapshot {
-    fn load(policy: &Path, samples: Vec<Sample>, revision: u64) -> Result<Self> {
+    fn load(policy: &Path, cast: &Cast, samples: Vec<Sample>, revision: u64) -> Result<Self> {
         let engine = Engine::load(policy)?;
-        let users = Cast::default().identities(&[&engine], &samples)?;
+        let users = cast.identities(&[&engine], &samples)?;
         Ok(Self { revision, engine, samples, users, last_explainer: Mutex::default() })
     }
 
@@ -104,10 +115,6 @@ impl Snapshot {
         *last = Some((document, identity.clone(), Arc::clone(&explainer)));
         Ok(explainer)
     }
-}
-
-fn load(places: &[Place]) -> Result<Vec<Sample>> {
-    places.iter().map(Sample::load).collect()
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

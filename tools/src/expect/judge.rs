@@ -108,8 +108,10 @@ impl Judge<'_> {
         }
         let subjects = &self.engine.policy.subjects;
         let variables = Vec::from_iter(self.user.variables.clone());
-        let cast =
-            |user, roles| Cast { user, claims: Claims { roles, variables: variables.clone() } };
+        let cast = |user, roles| Cast {
+            user,
+            claims: Claims { roles, variables: variables.clone(), today: self.user.today },
+        };
         let own = cast(Some(self.user.name.clone()), Vec::from_iter(self.user.roles.clone()));
         let mut users = own.identities(&[self.engine], self.samples)?;
         let others = cast(None, Vec::new()).identities(&[self.engine], self.samples)?;

@@ -9,6 +9,7 @@ use std::process::ExitCode;
 
 use miette::Result;
 use serde::Serialize;
+use xveil_policy::Day;
 
 use self::suite::Suite;
 use crate::citation::Citation;
@@ -20,6 +21,9 @@ pub struct Test {
     /// Also fail for each rule that can be removed without a test failing
     #[arg(long)]
     coverage: bool,
+    /// The day that rules read as $TODAY, where a test names none [default: today in UTC]
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    today: Option<Day>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -48,7 +52,11 @@ struct Results {
 
 impl Test {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        let suites = self.files.iter().map(|file| Suite::load(file)).collect::<Result<Vec<_>>>()?;
+        let suites = self
+            .files
+            .iter()
+            .map(|file| Suite::load(file, self.today))
+            .collect::<Result<Vec<_>>>()?;
         let tests = verdicts(&suites);
         let failed = tests.iter().filter(|test| !test.failures.is_empty()).count();
         let untested_rules =

@@ -4,18 +4,19 @@ use std::path::{Path, PathBuf};
 
 use miette::Result;
 use toml::de::DeValue;
-use xveil_policy::{Field, Identity, PolicyError, PolicyFile, Privilege, TomlFile, suggest};
+use xveil_policy::{Day, Field, Identity, PolicyError, PolicyFile, Privilege, TomlFile, suggest};
 use xveil_rewriter::scalar::format_number;
 
 use crate::engine::{Engine, one_line};
-use crate::input::{Claims, Sample, find_documents, require_known, variable};
+use crate::input::{Claims, Placing, Sample, require_known, variable};
 
-const KEYS: [&str; 4] = ["policy", "documents", "path", "test"];
-const TEST_KEYS: [&str; 16] = [
+const KEYS: [&str; 6] = ["policy", "documents", "path", "endings", "today", "test"];
+const TEST_KEYS: [&str; 17] = [
     "name",
     "as",
     "roles",
     "variables",
+    "today",
     "document",
     "update",
     "count",
@@ -77,23 +78,24 @@ pub enum Expected {
 }
 
 impl Suite {
-    pub fn load(path: &Path) -> Result<Self> {
+    /// `today` is for the tests that name no day.
+    pub fn load(path: &Path, today: Option<Day>) -> Result<Self> {
         let file = PolicyFile::read(path)?;
         let toml = TomlFile::parse(&file)?;
         let root = toml.root();
         root.only_keys(&KEYS)?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let engine = Engine::load(&folder.join(root.require("policy")?.string()?))?;
-        let place = root.get("path").map(Field::string).transpose()?;
-        let samples = load_samples(root.require("documents")?, folder, place)?;
+        let samples = load_samples(root, folder)?;
+        let today = day(root)?.or(today);
         let mut suite = Self { file: file.name.clone(), engine, samples, cases: Vec::new() };
         for table in some(root.require("test")?)? {
-            suite.cases.push(suite.case(table, file.line(table.span().start))?);
+            suite.cases.push(suite.case(table, file.line(table.span().start), today)?);
         }
         Ok(suite)
     }
 
-    fn case(&self, table: Field, line: usize) -> Result<Case, PolicyError> {
+    fn case(&self, table: Field, line: usize, today: Option<Day>) -> Result<Case, PolicyError> {
         table.only_keys(&TEST_KEYS)?;
         for (key, needed) in NEEDS {
             if let Some(field) = table.get(key)
@@ -105,7 +107,9 @@ impl Suite {
             }
         }
         let text = |key| table.get(key).map(|field| field.string().map(str::to_owned)).transpose();
-        let claims = claims(table)?;
+        let today = day(table)?.or(today);
+        let claims = Claims { today, ..claims(table)? };
+        let bare = Claims { today, ..Claims::default() };
         let users = some(table.require("as")?)?.into_iter().map(|user| self.user(user, &claims));
         let case = Case {
             name: text("name")?.unwrap_or_else(|| format!("test {}", self.cases.len() + 1)),
@@ -114,7 +118,7 @@ impl Suite {
             document: self.document(table)?,
             update: text("update")?,
             count: table.get("count").map(Field::integer).transpose()?,
-            then_as: table.get("then_as").map(|f| self.user(f, &Claims::default())).transpose()?,
+            then_as: table.get("then_as").map(|f| self.user(f, &bare)).transpose()?,
             expectations: expectations(table)?,
         };
         if case.expectations.is_empty() && case.count.is_none() {
@@ -151,10 +155,26 @@ impl Suite {
 }
 
 /// A file's path is what the test file says, wherever the command is run from.
-fn load_samples(list: Field, folder: &Path, place: Option<&str>) -> Result<Vec<Sample>> {
-    let given = some(list)?.into_iter().map(|item| item.string().map(PathBuf::from));
-    let given = given.collect::<Result<Vec<_>, _>>()?;
-    find_documents(folder, &given, place)?.iter().map(Sample::load).collect()
+fn load_samples(root: Field, folder: &Path) -> Result<Vec<Sample>> {
+    let strings = |list| -> Result<Vec<String>, PolicyError> {
+        some(list)?.into_iter().map(|item| item.string().map(str::to_owned)).collect()
+    };
+    let placing = Placing {
+        path: root.get("path").map(Field::string).transpose()?.map(str::to_owned),
+        endings: root.get("endings").map(strings).transpose()?.unwrap_or_default(),
+    };
+    let given = Vec::from_iter(strings(root.require("documents")?)?.into_iter().map(PathBuf::from));
+    Sample::load_all(&placing.find(folder, &given)?)
+}
+
+/// A TOML date, or a string.
+fn day(table: Field) -> Result<Option<Day>, PolicyError> {
+    let Some(field) = table.get("today") else { return Ok(None) };
+    let text = match field.value() {
+        DeValue::Datetime(date) => date.to_string(),
+        _ => field.string()?.to_owned(),
+    };
+    text.parse().map(Some).map_err(|reason: &str| field.error(reason.into(), None))
 }
 
 /// An empty list would pass without testing anything.

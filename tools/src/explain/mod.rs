@@ -13,7 +13,7 @@ pub use reasons::Explainer;
 use reasons::{Decision, Explanation};
 
 use crate::engine::{Engine, one_line};
-use crate::input::{Claims, Sample, require_known};
+use crate::input::{Claims, Placing, Sample, require_known};
 use crate::persona::describe;
 use crate::terminal::{BAD, BOLD, DIM, GOOD, Progress, Report, counted, paint, quoted};
 
@@ -64,7 +64,8 @@ impl Explain {
 
     fn report(&self) -> Result<Explanations> {
         let engine = Engine::load(&self.policy)?;
-        let sample = Sample::load_one(&self.document, self.path.as_deref())?;
+        let placing = Placing { path: self.path.clone(), ..Placing::default() };
+        let sample = Sample::load(&placing.find_one(&self.document)?)?;
         let identity = self.claims.identity(&self.user);
         let selected = engine.select(&identity, &sample, &self.xpath)?;
         let limit = self.limit.unwrap_or(if self.json { usize::MAX } else { PAGE });

@@ -13,7 +13,7 @@ const POLL_MILLISECONDS = 300;
 
 const userChoice = byId("user", HTMLSelectElement);
 const documentChoice = byId("document", HTMLSelectElement);
-const dialectChoice = byId("dialect", HTMLSelectElement);
+const productChoice = byId("product", HTMLSelectElement);
 const findField = byId("find", HTMLInputElement);
 const queryField = byId("query", HTMLInputElement);
 const updateField = byId("update", HTMLTextAreaElement);
@@ -98,7 +98,7 @@ function find() {
 
 /** @returns {void} */
 function showXQuery() {
-  byId("xquery", HTMLElement).textContent = xquery[dialectChoice.value] ?? "";
+  byId("xquery", HTMLElement).textContent = xquery[productChoice.value] ?? "";
 }
 
 /** @returns {Promise<void>} */
@@ -200,7 +200,7 @@ documentChoice.addEventListener("change", () => {
   tree.rewind();
   void showView();
 });
-dialectChoice.addEventListener("change", showXQuery);
+productChoice.addEventListener("change", showXQuery);
 addEventListener("keydown", onShortcut);
 // A new link, pasted over this one, differs only after the #.
 addEventListener("hashchange", () => location.reload());

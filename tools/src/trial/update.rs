@@ -6,10 +6,12 @@ use miette::{IntoDiagnostic, Result, bail};
 use serde::Serialize;
 use xveil_backend::json;
 use xveil_store::Store;
-use xveil_tools::refusal;
 
-use super::input::{Asker, Document, Input, is_standard_input};
-use super::output::{Hidden, Output, note, print, print_json, store_failure};
+use super::arguments::{Asker, Document, unlimited};
+use super::output::{Hidden, Output, print_json, store_failure};
+use crate::engine::refusal;
+use crate::input::{Input, is_standard_input};
+use crate::terminal::{note, print_bytes};
 
 #[derive(clap::Args, Debug)]
 pub struct Update {
@@ -38,8 +40,12 @@ impl Update {
         let (rewriter, identity) = self.asker.load()?;
         let path = self.document.path()?;
         let plan = rewriter.update(&identity, &path, &self.modifications()?).map_err(refusal)?;
+        for warning in plan.warnings() {
+            let help = warning.detail.help.iter().map(|help| format!("\n  help: {help}"));
+            note(&format!("warning: {}{}", warning.detail, String::from_iter(help)));
+        }
         let store = if self.in_place { self.store_in_place()? } else { self.document.store()? };
-        let count = store.update(&plan, super::unlimited()).map_err(store_failure)?.changed;
+        let count = store.update(&plan, unlimited()).map_err(store_failure)?.changed;
 
         let source = || store.file_bytes(&path).ok_or_else(Hidden::root);
         let reply = json::modifications(count);
@@ -50,7 +56,7 @@ impl Update {
                 return print_json(&WithSource { reply, source });
             }
             (false, true) => {}
-            (false, false) => print(source()?)?,
+            (false, false) => print_bytes(source()?)?,
         }
         note(&format!("{count} {} changed", if count == 1 { "target" } else { "targets" }));
         Ok(())

@@ -1,15 +1,15 @@
 //! What the commands print, and how they end.
 
-use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use hyper::StatusCode;
-use miette::{Diagnostic, IntoDiagnostic, Report, Result, WrapErr};
+use miette::{Diagnostic, IntoDiagnostic, Report, Result};
 use serde::Serialize;
+use xveil_backend::json::Problem;
 use xveil_rewriter::RequestError;
 use xveil_store::StoreError;
 
-use crate::dialect::Problem;
+use crate::terminal::{note, print_bytes};
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
 #[error("no such document for this user: {reason}")]
@@ -38,7 +38,7 @@ impl Output {
         let Err(error) = result else { return Ok(ExitCode::SUCCESS) };
         if self.json {
             // The error that is at hand matters more than one in printing it.
-            let _ = print_json(&problem(&error).to_json());
+            let _ = print_problem(&error);
         }
         if !error.is::<Hidden>() {
             return Err(error);
@@ -48,17 +48,20 @@ impl Output {
     }
 }
 
-fn problem(error: &Report) -> Problem {
-    if let Some(mistake) = error.downcast_ref::<RequestError>() {
-        return mistake.clone().into();
+fn print_problem(error: &Report) -> Result<()> {
+    let (detail, help) = (error.to_string(), error.help().map(|help| help.to_string()));
+    let mut problem = Problem::new(StatusCode::BAD_REQUEST, &detail);
+    if error.is::<Hidden>() {
+        return print_json(&Problem::new(StatusCode::NOT_FOUND, "no such document or collection"));
+    } else if error.is::<Stopped>() {
+        problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail);
+    } else if let Some(mistake) = error.downcast_ref::<RequestError>() {
+        let status =
+            if mistake.too_large { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::BAD_REQUEST };
+        problem = Problem::new(status, &mistake.message);
+        (problem.line, problem.column) = (Some(mistake.line()), Some(mistake.column()));
     }
-    let status = match error.downcast_ref::<Stopped>() {
-        _ if error.is::<Hidden>() => return Problem::not_found(),
-        Some(_) => StatusCode::UNPROCESSABLE_ENTITY,
-        None => StatusCode::BAD_REQUEST,
-    };
-    let help = error.help().map(|help| help.to_string());
-    Problem { help, ..Problem::new(status, error.to_string()) }
+    print_json(&Problem { help: help.as_deref(), ..problem })
 }
 
 /// A sound request that the store did not finish.
@@ -73,20 +76,7 @@ pub fn store_failure(error: StoreError) -> Report {
     }
 }
 
-/// Writes bytes as they are. A reader that has left is no error.
-pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
-    let mut out = std::io::stdout().lock();
-    match out.write_all(bytes.as_ref()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-        result => result.into_diagnostic().wrap_err("cannot write to standard output"),
-    }
-}
-
+/// On one line, as over HTTP.
 pub fn print_json(value: &impl Serialize) -> Result<()> {
-    print(serde_json::to_string(value).into_diagnostic()? + "\n")
-}
-
-/// A line on standard error, if that is open.
-pub fn note(line: &str) {
-    let _ = writeln!(std::io::stderr(), "{line}");
+    print_bytes(serde_json::to_string(value).into_diagnostic()? + "\n")
 }

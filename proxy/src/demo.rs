@@ -6,16 +6,15 @@ use std::process::ExitCode;
 
 use miette::{IntoDiagnostic, Result, WrapErr};
 
-use super::output::print;
 use crate::config::{Config, Environment};
 
 const USUAL_PORT: u16 = 8080;
 
 /// `demo` is a link to `fixtures/hospital`, which `cargo package` follows.
 const FILES: [(&str, &str); 3] = [
-    ("policy.toml", include_str!("../../demo/policy.toml")),
-    ("users.htpasswd", include_str!("../../demo/users.htpasswd")),
-    ("data/hospital/patients.xml", include_str!("../../demo/data/hospital/patients.xml")),
+    ("policy.toml", include_str!("../demo/policy.toml")),
+    ("users.htpasswd", include_str!("../demo/users.htpasswd")),
+    ("data/hospital/patients.xml", include_str!("../demo/data/hospital/patients.xml")),
 ];
 
 #[derive(clap::Args, Debug)]
@@ -44,7 +43,7 @@ impl Demo {
         let config = Config::load_with(&folder.path().join("xveil.toml"), Environment::Ignored)?;
         crate::serve::run(config, |address| {
             // The server is of use even if nobody reads this.
-            let _ = print(welcome(address, folder.path()));
+            let _ = xveil_tools::print(&welcome(address, folder.path()));
         })
     }
 }

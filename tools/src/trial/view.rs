@@ -5,10 +5,12 @@ use serde::Serialize;
 use xveil_backend::json;
 use xveil_policy::reference::{self, Label, NodeId, Tree};
 use xveil_rewriter::{Answer, Item, Kind};
-use xveil_tools::refusal;
 
-use super::input::{Asker, Document, Input};
-use super::output::{Hidden, Output, print, print_json};
+use super::arguments::{Asker, Document};
+use super::output::{Hidden, Output, print_json};
+use crate::engine::refusal;
+use crate::input::Sample;
+use crate::terminal::print_bytes;
 
 #[derive(clap::Args, Debug)]
 pub struct View {
@@ -45,9 +47,7 @@ impl View {
         let path = self.document.path()?;
         // Fails as the proxy would, if a rule needs a variable that the user lacks.
         rewriter.documents(&identity, &path).map_err(refusal)?;
-        let input = Input::read(&self.document.file)?;
-        let source = Tree::load(path.as_str(), &input.bytes, &xveil_xml::Limits::default());
-        let source = source.map_err(|error| input.mistake(&error))?;
+        let source = Sample::load(&self.document.place()?)?.tree;
         let view = reference::View::new(rewriter.policy(), &identity, &source).into_diagnostic()?;
         if !view.exists() {
             return Err(Hidden::root().into());
@@ -56,13 +56,13 @@ impl View {
         let numbered = || Vec::from_iter(tree.nodes().map(|node| Numbered::of(tree, node)));
         match (self.numbers, self.output.json) {
             (true, true) => print_json(&Numbers { items: numbered() }),
-            (true, false) => print(table(&numbered())),
+            (true, false) => print_bytes(table(&numbered())),
             (false, true) => {
                 let (content, path) = (tree.xml(NodeId::DOCUMENT), Some(path.to_string()));
                 let items = vec![Item { kind: Kind::Document, name: None, content, path }];
                 print_json(&json::answer(&Answer::Nodes { hits: Some(1), items }))
             }
-            (false, false) => print(tree.xml(NodeId::DOCUMENT) + "\n"),
+            (false, false) => print_bytes(tree.xml(NodeId::DOCUMENT) + "\n"),
         }
     }
 }

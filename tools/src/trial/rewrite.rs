@@ -5,8 +5,9 @@ use serde::Serialize;
 use xveil_backend::emit;
 use xveil_rewriter::{DocumentPath, Page};
 
-use super::input::{Asker, Expression};
-use super::output::{Output, print, print_json};
+use super::arguments::{Asker, Expression};
+use super::output::{Output, print_json};
+use crate::terminal::print_bytes;
 
 #[derive(clap::Args, Debug)]
 pub struct Rewrite {
@@ -14,9 +15,9 @@ pub struct Rewrite {
     asker: Asker,
     #[command(flatten)]
     expression: Expression,
-    /// The backend
-    #[arg(long, value_enum, default_value_t = Dialect::Basex)]
-    dialect: Dialect,
+    /// The database
+    #[arg(long, alias = "dialect", value_enum, default_value_t = Product::Basex)]
+    product: Product,
     /// The document or collection that is queried
     #[arg(long, value_parser = DocumentPath::parse, default_value = "/")]
     path: DocumentPath,
@@ -25,7 +26,7 @@ pub struct Rewrite {
 }
 
 #[derive(clap::ValueEnum, Clone, Copy, Debug)]
-enum Dialect {
+enum Product {
     /// BaseX 10 and later
     Basex,
     /// BaseX 9
@@ -43,13 +44,13 @@ struct Rewritten {
 impl Rewrite {
     pub fn run(&self) -> Result<()> {
         let plan = self.expression.plan(&self.asker, &self.path)?;
-        let dialect = match self.dialect {
-            Dialect::Basex => emit::Dialect::Basex,
-            Dialect::Basex9 => emit::Dialect::Basex9,
-            Dialect::Exist => emit::Dialect::Exist,
+        let product = match self.product {
+            Product::Basex => emit::Dialect::Basex,
+            Product::Basex9 => emit::Dialect::Basex9,
+            Product::Exist => emit::Dialect::Exist,
         };
         let value =
-            emit::query(&plan, Page::ALL, dialect, None).into_diagnostic()?.module.to_string();
-        if self.output.json { print_json(&Rewritten { value }) } else { print(value + "\n") }
+            emit::query(&plan, Page::ALL, product, None).into_diagnostic()?.module.to_string();
+        if self.output.json { print_json(&Rewritten { value }) } else { print_bytes(value + "\n") }
     }
 }

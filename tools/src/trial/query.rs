@@ -5,9 +5,9 @@ use xveil_backend::json;
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, Kind, Page};
 
-use super::input::{Asker, Document, Expression};
-use super::output::{Output, print, print_json, store_failure};
-use crate::dialect::write_node;
+use super::arguments::{Asker, Document, Expression, unlimited};
+use super::output::{Output, print_json, store_failure};
+use crate::terminal::print_bytes;
 
 #[derive(clap::Args, Debug)]
 pub struct Query {
@@ -24,9 +24,13 @@ pub struct Query {
 impl Query {
     pub fn run(&self) -> Result<()> {
         let plan = self.expression.plan(&self.asker, &self.document.path()?)?;
-        let answer = self.document.store()?.query(&plan, Page::ALL, super::unlimited());
+        let answer = self.document.store()?.query(&plan, Page::ALL, unlimited());
         let answer = answer.map_err(store_failure)?;
-        if self.output.json { print_json(&json::answer(&answer)) } else { print(lines(answer)) }
+        if self.output.json {
+            print_json(&json::answer(&answer))
+        } else {
+            print_bytes(lines(answer))
+        }
     }
 }
 
@@ -41,7 +45,7 @@ fn lines(answer: Answer) -> String {
     for item in items {
         match item.kind {
             Kind::Text => out.push_str(&item.content),
-            _ => write_node(&mut out, &item, None, 0),
+            _ => item.write(&mut out),
         }
         out.push('\n');
     }

@@ -1,21 +1,23 @@
 //! The arguments that the commands share: who is asking, what, and about which document.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
+use std::time::Duration;
 
-use miette::{LabeledSpan, NamedSource, Report, Result, SourceOffset, bail, miette};
-use xveil_policy::{Identity, Policy};
+use miette::{Result, bail};
+use xveil_policy::Identity;
 use xveil_rewriter::plan::Plan;
 use xveil_rewriter::{Bindings, DocumentPath, Limits, Rewriter};
-use xveil_store::Store;
-use xveil_tools::{Claims, default_path, refusal, require_known};
-use xveil_xml::{XmlError, is_ncname};
+use xveil_store::{Budget, Store};
+use xveil_xml::is_ncname;
 
 use super::output::Hidden;
+use crate::engine::refusal;
+use crate::input::{Claims, Place, default_path, load_policy, require_known};
 
-/// A longer line is of no help on a terminal.
-const LONGEST_EXCERPT: usize = 400;
+/// The proxy's budget shields users from each other. Here there is one, who can press Ctrl-C.
+pub fn unlimited() -> Budget {
+    Budget { time: Duration::from_secs(u32::MAX.into()), work: u64::MAX, result_bytes: 1 << 30 }
+}
 
 #[derive(clap::Args, Debug)]
 pub struct Asker {
@@ -31,7 +33,7 @@ pub struct Asker {
 
 impl Asker {
     pub fn load(&self) -> Result<(Rewriter, Identity)> {
-        let rewriter = Rewriter::new(Arc::new(Policy::load(&self.policy)?), Limits::default())?;
+        let rewriter = load_policy(&self.policy, Limits::default())?;
         let identity = self.claims.identity(&self.user);
         match require_known(rewriter.policy(), &identity) {
             Ok(()) => Ok((rewriter, identity)),
@@ -94,54 +96,14 @@ impl Document {
         }
     }
 
+    pub fn place(&self) -> Result<Place> {
+        Ok(Place::new(self.file.clone(), self.path()?))
+    }
+
     /// A copy in memory.
     pub fn store(&self) -> Result<Store> {
-        let (path, input) = (self.path()?, Input::read(&self.file)?);
+        let (path, input) = (self.path()?, self.place()?.read()?);
         let store = Store::single(path, &input.bytes, xveil_xml::Limits::default());
         store.map_err(|error| input.mistake(&error))
-    }
-}
-
-pub fn is_standard_input(file: &Path) -> bool {
-    file == Path::new("-")
-}
-
-pub struct Input {
-    pub name: String,
-    pub bytes: Vec<u8>,
-}
-
-impl Input {
-    pub fn read(file: &Path) -> Result<Self> {
-        let mut bytes = Vec::new();
-        let (name, read) = if is_standard_input(file) {
-            ("standard input".to_owned(), std::io::stdin().read_to_end(&mut bytes))
-        } else {
-            let opened = std::fs::File::open(file);
-            (file.display().to_string(), opened.and_then(|mut file| file.read_to_end(&mut bytes)))
-        };
-        read.map_err(|error| miette!("cannot read {name}: {error}"))?;
-        Ok(Self { name, bytes })
-    }
-
-    /// The error with this file's name, and its lines if they can be shown.
-    pub fn mistake(&self, error: &XmlError) -> Report {
-        let (line, column) = (error.line as usize, error.column as usize);
-        let is_showable = |text: &String| {
-            let mut around = text.lines().skip(line.saturating_sub(2)).take(3);
-            around.all(|line| {
-                line.len() <= LONGEST_EXCERPT
-                    && !line.contains(|c: char| c.is_control() && c != '\t')
-            })
-        };
-        let Some(text) = xveil_xml::decode(&self.bytes, None).ok().filter(is_showable) else {
-            return miette!("{}: {error}", self.name);
-        };
-        let here = LabeledSpan::at_offset(
-            SourceOffset::from_location(&text, line, column).offset(),
-            "here",
-        );
-        miette!(labels = [here], "{}: {error}", self.name)
-            .with_source_code(NamedSource::new(&self.name, text))
     }
 }
