@@ -11,6 +11,8 @@ mod memory;
 mod meter;
 #[allow(dead_code)]
 pub mod model;
+mod picture;
+mod regex;
 pub mod serialize;
 pub mod syntax;
 

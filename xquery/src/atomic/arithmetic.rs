@@ -7,7 +7,7 @@ use rust_decimal::RoundingStrategy;
 
 use super::number::overflow;
 use super::{Atomic, AtomicType as T, Decimal, Duration, Moment, Rounding};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arithmetic {

@@ -5,9 +5,9 @@ use xveil_xml::{Name, QName};
 use super::lexical::invalid;
 use super::number::{f64_to_decimal, not_finite};
 use super::{Atomic, AtomicType as T, Decimal, Quoted, split_qname, trim_space, words};
-use crate::error::{Error, Result};
 use crate::memory::OVERHEAD;
 use crate::meter::Meter;
+use crate::{Error, Result};
 
 impl Atomic {
     /// `cast as`, where no prefix is bound.

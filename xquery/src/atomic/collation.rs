@@ -10,7 +10,7 @@ use icu_collator::{CollatorBorrowed, CollatorPreferences};
 use icu_locale_core::Locale;
 
 use super::Quoted;
-use crate::error::{Error, Result};
+use crate::{Error, Meter, Result};
 
 const CODEPOINT: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
 const ASCII_CASELESS: &str =
@@ -97,6 +97,13 @@ impl Collation {
                 key.into()
             }
         }
+    }
+
+    /// Charges for a [`key`](Self::key) that is about to be made.
+    pub fn charge_key(&self, text: &str, meter: &Meter) -> Result<()> {
+        // One character can stand for a phrase of 18, each with weights on several levels.
+        let growth = if matches!(self, Self::Unicode(_)) { 32 } else { 1 };
+        meter.reserve(text.len() * growth)
     }
 
     /// Whether runs of digits are compared as numbers, which leaves substrings without a meaning.

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::{Atomic, AtomicType as T, Collation};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::AtomicType;
 use super::lexical::Scanner;
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// Spans of time are counted in nanoseconds.
 pub const SECOND: i128 = 1_000_000_000;

@@ -6,7 +6,7 @@ use xveil_xml::{is_name_char, is_name_start, is_ncname};
 
 use super::number::{parse_decimal, parse_floating, parse_integer};
 use super::{Atomic, AtomicType, Duration, Moment, Quoted};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// Whether `c` is white space to XML.
 #[inline]

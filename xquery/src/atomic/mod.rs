@@ -10,10 +10,12 @@ mod collation;
 mod compare;
 mod decimal_format;
 mod duration;
+mod ietf_date;
 mod key;
 mod lexical;
 mod moment;
 mod number;
+mod search;
 mod shared;
 #[cfg(test)]
 mod tests;
@@ -33,16 +35,18 @@ pub use collation::Collation;
 pub use compare::{Comparison, deep_equal, general_compare, order, value_compare};
 pub use decimal_format::{DecimalFormat, digit_zero};
 pub use duration::{DAY, Duration, HOUR, MINUTE, SECOND};
+pub use ietf_date::parse_ietf_date;
 pub use key::{MapKey, hash_equal, same_key};
 pub use lexical::{collapse_space, is_space, split_qname, trim_space, words};
-pub use moment::{Moment, days_from_civil};
-pub use number::{Digits, Rounding, parse_double};
+pub use moment::{MONTHS, Moment, WEEKDAYS, days_from_civil};
+pub use number::{Digits, Rounding, parse_double, round_half_up};
 pub use rust_decimal::Decimal;
+pub use search::Place;
 pub use shared::Shared;
 pub use types::{AtomicType, list_item_type};
-pub use uri::resolve_uri;
+pub use uri::{has_scheme, resolve_uri};
 
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 pub type Text = crate::Str;
 

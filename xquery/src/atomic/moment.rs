@@ -5,7 +5,24 @@ use std::fmt;
 use super::duration::write_fraction;
 use super::lexical::Scanner;
 use super::{AtomicType as T, DAY, HOUR, MINUTE, SECOND};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
+
+pub const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
+pub const WEEKDAYS: [&str; 7] =
+    ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
 /// A date with a time. The fields that a value's type lacks are those of [`Moment::default`].
 #[derive(Clone, Copy, Debug)]

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::{Atomic, AtomicType, Decimal, Quoted, trim_space};
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 /// The most fractional digits of a decimal.
 const MAX_SCALE: u32 = 28;
@@ -116,6 +116,10 @@ where
 pub enum Rounding {
     HalfUp,
     HalfEven,
+}
+
+pub fn round_half_up(value: f64) -> f64 {
+    if value.fract() == -0.5 { value.ceil() } else { value.round() }
 }
 
 /// A finite number as `0.digits × 10^point`, with no zero at either end of the digits.
@@ -240,8 +244,7 @@ impl Atomic {
         let exact = |value: f64| rounded(Digits::read(&format!("{value:.767e}")));
         let whole = |value: f64| match rounding {
             Rounding::HalfEven => value.round_ties_even(),
-            Rounding::HalfUp if value - value.floor() == 0.5 => value.ceil(),
-            Rounding::HalfUp => value.round(),
+            Rounding::HalfUp => round_half_up(value),
         };
         match *self {
             Self::Integer(value, _) if precision >= 0 => Some(Self::integer(value)),

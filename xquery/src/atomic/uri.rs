@@ -1,7 +1,7 @@
 //! Resolves relative URI references, by RFC 3986.
 
 use super::Quoted;
-use crate::error::{Error, Result};
+use crate::{Error, Result};
 
 struct Parts<'a> {
     scheme: Option<&'a str>,
@@ -34,6 +34,10 @@ impl<'a> Parts<'a> {
             && !fragment.is_some_and(|fragment| fragment.contains('#'));
         valid.then_some(Self { scheme, authority, path, query, fragment }).ok_or_else(invalid)
     }
+}
+
+pub fn has_scheme(uri: &str) -> bool {
+    uri.split_once(':').is_some_and(|(scheme, _)| is_scheme(scheme))
 }
 
 fn is_scheme(text: &str) -> bool {

@@ -1,7 +1,17 @@
 //! The built-in functions. Each file has a group of them, and a table of their signatures.
 
 mod call;
+mod collations;
+mod dates;
+mod formatting;
+mod numbers;
+mod qnames;
+mod random;
+mod regexes;
 mod signature;
+mod strings;
+mod text_builder;
+mod uris;
 
 use std::sync::LazyLock;
 
@@ -14,7 +24,17 @@ use crate::Result;
 use crate::model::Sequence;
 use crate::syntax::{Name, ns};
 
-const TABLES: &[&[Builtin]] = &[];
+const TABLES: &[&[Builtin]] = &[
+    collations::FUNCTIONS,
+    dates::FUNCTIONS,
+    formatting::FUNCTIONS,
+    numbers::FUNCTIONS,
+    qnames::FUNCTIONS,
+    random::FUNCTIONS,
+    regexes::FUNCTIONS,
+    strings::FUNCTIONS,
+    uris::FUNCTIONS,
+];
 
 /// A row of a table. Its signature is as in the standard, without the parameters' names:
 ///
