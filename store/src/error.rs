@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 /// Why a request failed. An update that fails has changed nothing, but for `Unsettled`.
-/// No variant holds document content.
+/// No variant holds stored content.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum StoreError {
     #[error("no such document or collection")]
@@ -23,6 +23,11 @@ pub enum StoreError {
     ReadOnly,
     #[error("the update would nest elements deeper than the limit of {0}")]
     TooDeep(usize),
+    /// The path or the bytes of a whole document, with the cause.
+    #[error("the document cannot be stored: {0}")]
+    Unfit(String),
+    #[error("the path {0} is taken, or leads through a document")]
+    Taken(String),
     #[error("{0} was edited during the update, which was therefore not applied")]
     Edited(String),
     #[error("the update was not saved: {0}")]

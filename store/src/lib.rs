@@ -15,6 +15,7 @@ mod folder;
 mod reader;
 mod snapshot;
 mod store;
+mod transaction;
 mod tree;
 mod update;
 
@@ -23,3 +24,4 @@ pub use error::{OpenError, Problem, StoreError};
 pub use folder::{Endings, Files};
 pub use reader::{Contents, Reader};
 pub use store::Store;
+pub use transaction::{MOST_DOCUMENT_BYTES, Transaction};

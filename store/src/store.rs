@@ -1,6 +1,7 @@
 //! The store: many readers, each on its snapshot, and one writer at a time.
 
 use std::collections::BTreeMap;
+use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -9,12 +10,10 @@ use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, DocumentPath, Outcome, Page};
 use xveil_xml::{Limits, XmlError};
 
-use crate::budget::Meter;
-use crate::document::{Document, Segment};
+use crate::document::{Document, NO_FILES};
 use crate::folder::Folder;
 use crate::snapshot::Snapshot;
-use crate::tree::Vocabulary;
-use crate::{Budget, Endings, OpenError, Problem, Reader, StoreError, update};
+use crate::{Budget, Endings, Files, OpenError, Problem, Reader, StoreError, Transaction};
 
 /// Names that no document has any more are dropped once they may take this much, and an eighth of
 /// the whole store.
@@ -69,6 +68,20 @@ impl Store {
         }
     }
 
+    /// Reads one file as [`Self::open_file`] does, but saves nothing.
+    pub fn copy_of_file(
+        file: &Path,
+        path: DocumentPath,
+        limits: Limits,
+    ) -> Result<Self, OpenError> {
+        let mut snapshot = Snapshot::empty();
+        let document = Files::single(file, &path)?.load(&path, &limits, &mut snapshot.vocabulary);
+        let named =
+            |problem| OpenError::Invalid(Problem { path: file.display().to_string(), ..problem });
+        snapshot.documents.push(Arc::new(document.map_err(named)?));
+        Ok(Self::new(snapshot, None, limits, true))
+    }
+
     /// Saves nothing.
     pub fn in_memory(
         files: impl IntoIterator<Item = (DocumentPath, impl AsRef<[u8]>)>,
@@ -77,7 +90,13 @@ impl Store {
         let (empty, mut documents) = (Snapshot::empty(), BTreeMap::new());
         let mut vocabulary = Arc::clone(&empty.vocabulary);
         for (path, bytes) in files {
-            let document = Document::load(path.as_str(), bytes.as_ref(), &limits, &mut vocabulary)?;
+            let document = Document::load(
+                path.as_str(),
+                bytes.as_ref(),
+                (&limits, NO_FILES),
+                &mut vocabulary,
+            )?;
+            document.hold_bytes(Some(bytes.as_ref().into()));
             documents.insert(path.to_string(), Some(Arc::new(document)));
         }
         Ok(Self::new(empty.with(vocabulary, documents), None, limits, true))
@@ -117,63 +136,55 @@ impl Store {
         self.reader().query(plan, page, budget)
     }
 
-    /// The whole source, as it would be saved.
+    /// The whole source as it is saved, unless someone has edited the file since.
     pub fn file_bytes(&self, path: &DocumentPath) -> Option<Vec<u8>> {
-        let snapshot = self.current.load_full();
+        let (writer, snapshot, mut bytes) = (self.writer(), self.current.load_full(), Vec::new());
         let document = &snapshot.documents[snapshot.find(path.as_str()).ok()?];
-        Some(document.file_bytes(&snapshot.vocabulary))
+        match &writer.folder {
+            Some(folder) => {
+                folder.open_file(path.as_str()).ok()?.read_to_end(&mut bytes).ok().map(|_| bytes)
+            }
+            None => document.held_bytes().map(|held| held.to_vec()),
+        }
     }
 
     /// Takes up the files that were added, edited or removed since they were read.
     pub fn refresh(&self) -> Result<(), StoreError> {
-        self.catch_up(&mut self.writer(), &DocumentPath::default())
+        let mut writer = self.writer();
+        if let Some(folder) = &mut writer.folder {
+            folder.doubt_entities(&self.current.load());
+        }
+        self.catch_up(&mut writer, &DocumentPath::default())
     }
 
-    /// When it returns, the change is on disk and new readers see it. Files that were edited since
-    /// they were read are read again first.
+    /// A transaction of one update.
     pub fn update(&self, plan: &UpdatePlan, budget: Budget) -> Result<Outcome, StoreError> {
+        self.transact(&[plan.setting().path()], |transaction| transaction.update(plan, budget))
+    }
+
+    /// Saves all that `work` writes, or nothing if it fails. When this returns, the change is on
+    /// disk and new readers see it. `work` must call nothing on the store itself that writes or
+    /// looks at files.
+    ///
+    /// It may write at and below the paths in `scope`. Files there that were edited since they were
+    /// read are read again first.
+    pub fn transact<T, E: From<StoreError>>(
+        &self,
+        scope: &[&DocumentPath],
+        work: impl FnOnce(&mut Transaction) -> Result<T, E>,
+    ) -> Result<T, E> {
         if !self.is_writable {
-            return Err(StoreError::ReadOnly);
+            return Err(StoreError::ReadOnly.into());
         }
         let mut writer = self.writer();
-        self.catch_up(&mut writer, plan.setting().path())?;
-        let (old, meter) = (self.current.load_full(), Meter::new(budget, None));
-        let mut new = Snapshot::clone(&old);
-        let outcome = update::apply(&mut new, plan, &meter, self.limits.depth)?;
-        // `old` shares every document that has not changed.
-        let range = old.range(plan.setting().path());
-        if new.documents[range.clone()].iter().all(|document| Arc::strong_count(document) > 1) {
-            return Ok(outcome);
+        scope.iter().try_for_each(|path| self.catch_up(&mut writer, path))?;
+        let old = self.current.load_full();
+        let mut transaction = Transaction::new(writer.folder.as_mut(), self.limits, scope, &old);
+        let result = work(&mut transaction)?;
+        if let Some(new) = transaction.commit()? {
+            self.publish(&mut writer, new);
         }
-        let Snapshot { vocabulary, documents } = &mut new;
-        let mut changed = documents[range].iter_mut().filter_map(Arc::get_mut);
-        match &mut writer.folder {
-            Some(folder) => folder.save(changed.map(|document| {
-                let read_back =
-                    self.read_back(document, vocabulary)?.map(|bytes| vec![Segment::New(bytes)]);
-                Ok((document.path.clone(), read_back.unwrap_or_else(|| document.save(vocabulary))))
-            }))?,
-            None => {
-                changed.try_for_each(|document| self.read_back(document, vocabulary).map(drop))?
-            }
-        }
-        self.publish(&mut writer, new);
-        Ok(outcome)
-    }
-
-    /// If its DOCTYPE may alter a document, makes it what a restart would read, and gives its file.
-    fn read_back(
-        &self,
-        document: &mut Document,
-        vocabulary: &mut Arc<Vocabulary>,
-    ) -> Result<Option<Vec<u8>>, StoreError> {
-        if !document.alters_attributes {
-            return Ok(None);
-        }
-        let (path, bytes) = (&document.path, document.file_bytes(vocabulary));
-        let unfit = |_| StoreError::NotSaved(format!("{path} would not load with its DOCTYPE"));
-        *document = Document::load(path, &bytes, &self.limits, vocabulary).map_err(unfit)?;
-        Ok(Some(bytes))
+        Ok(result)
     }
 
     fn writer(&self) -> MutexGuard<'_, Writer> {

@@ -1,6 +1,7 @@
 //! The internal DTD subset: entities, and attributes' defaults and types. Nothing is ever fetched.
 
-use std::collections::{HashMap, HashSet};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::rc::Rc;
 
 use xmlparser::{Stream, StreamError};
@@ -9,12 +10,21 @@ use crate::XmlError;
 use crate::reference::{Allowance, Reference, split_reference, split_resolved};
 
 /// An entity's replacement text, or `None` for an external one.
-type Entities = HashMap<String, Option<Rc<str>>>;
+type Declared = HashMap<String, Option<Rc<str>>>;
+
+/// Replacement texts, by name.
+pub type Entities = BTreeMap<String, String>;
+
+/// Gives the replacement text of an entity that a document does not declare, if it knows one.
+pub type Lookup<'a> = &'a dyn Fn(&str) -> Result<Option<String>, String>;
 
 #[derive(Default)]
-pub(crate) struct Dtd {
-    general: Entities,
-    parameters: Entities,
+pub(crate) struct Dtd<'a> {
+    general: Declared,
+    parameters: Declared,
+    /// Only for a file, which may also use the standard names.
+    lookup: Option<Lookup<'a>>,
+    used: RefCell<HashMap<String, Rc<str>>>,
     /// By the element's name as written.
     pub(crate) lists: HashMap<String, AttributeList>,
 }
@@ -42,23 +52,44 @@ impl From<String> for Problem {
     }
 }
 
-impl Dtd {
+impl<'a> Dtd<'a> {
+    pub(crate) fn new(lookup: Option<Lookup<'a>>) -> Self {
+        Self { lookup, ..Self::default() }
+    }
+
     /// Reads the DOCTYPE at `start`, and gives the offset after it.
     pub(crate) fn parse(
+        &mut self,
         text: &str,
         start: usize,
         allowance: &mut Allowance,
-    ) -> Result<(Self, usize), XmlError> {
-        let mut dtd = Self::default();
+    ) -> Result<usize, XmlError> {
         let mut stream = Stream::from_substr(text, start..text.len());
-        match dtd.doctype(&mut stream, allowance) {
-            Ok(()) => Ok((dtd, stream.pos())),
+        match self.doctype(&mut stream, allowance) {
+            Ok(()) => Ok(stream.pos()),
             Err(Problem(message)) => Err(XmlError::at(text, stream.pos(), message)),
         }
     }
 
     pub(crate) fn entity(&self, name: &str) -> Result<Rc<str>, String> {
-        look_up(&self.general, name)
+        if let Some(value) = self.used.borrow().get(name) {
+            return Ok(Rc::clone(value));
+        }
+        let value = match self.lookup {
+            Some(lookup) if !self.general.contains_key(name) => {
+                let found = lookup(name)?.or_else(|| crate::standard::entity(name));
+                let unknown =
+                    "is not declared in this document or its folder, and is no standard name";
+                found.ok_or_else(|| format!("the entity `{name}` {unknown}"))?.into()
+            }
+            _ => look_up(&self.general, name)?,
+        };
+        self.used.borrow_mut().insert(name.to_owned(), Rc::clone(&value));
+        Ok(value)
+    }
+
+    pub(crate) fn into_used(self) -> Entities {
+        self.used.into_inner().into_iter().map(|(name, value)| (name, value.to_string())).collect()
     }
 
     /// Appends an attribute's value with references expanded and whitespace as spaces.
@@ -169,6 +200,8 @@ impl Dtd {
         };
         s.skip_spaces();
         s.consume_byte(b'>')?;
+        // A default value may have taken the name from elsewhere before this declaration.
+        self.used.get_mut().remove(name);
         let entities = if is_parameter { &mut self.parameters } else { &mut self.general };
         entities.entry(name.to_owned()).or_insert(value);
         Ok(())
@@ -227,11 +260,31 @@ impl Dtd {
     }
 }
 
+/// Of the DOCTYPE that starts `text`, without checking it.
+pub fn doctype_length(text: &[u8]) -> Option<usize> {
+    let (mut at, mut in_subset) = (0, false);
+    loop {
+        let (start, end): (usize, &[u8]) = match text.get(at..)? {
+            [b'>', ..] if !in_subset => return Some(at + 1),
+            [b'<', b'!', b'-', b'-', ..] => (4, b"-->"),
+            [b'<', b'?', ..] => (2, b"?>"),
+            [b'"', ..] => (1, b"\""),
+            [b'\'', ..] => (1, b"'"),
+            rest => {
+                in_subset = (in_subset || rest.starts_with(b"[")) && !rest.starts_with(b"]");
+                at += 1;
+                continue;
+            }
+        };
+        at += start + memchr::memmem::find(&text[at + start..], end)? + end.len();
+    }
+}
+
 pub(crate) fn collapse_spaces(value: &str) -> String {
     value.split(' ').filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
-fn look_up(entities: &Entities, name: &str) -> Result<Rc<str>, String> {
+fn look_up(entities: &Declared, name: &str) -> Result<Rc<str>, String> {
     match entities.get(name) {
         Some(Some(value)) => Ok(Rc::clone(value)),
         Some(None) => Err(format!("the entity `{name}` is external, and is never fetched")),

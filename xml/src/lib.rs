@@ -1,23 +1,32 @@
 //! XML input and output, shared by every part of xveil. Internal: no API is promised.
 //!
 //! Bytes go through [`decode`] and then [`read`], which checks well-formedness and applies the
-//! internal DTD subset. [`Source`] and [`parse_request`] give a tree instead of events.
+//! internal DTD subset; [`read_file`] also finds entities elsewhere.
+//! [`Source`] and [`parse_request`] give a tree instead of events.
 
+mod charset;
 mod dtd;
 mod encoding;
+mod entity_files;
 mod error;
+mod format;
+mod labels;
 mod name;
 mod reader;
 mod reference;
 mod request;
 mod scope;
 mod source;
+mod standard;
 mod writer;
 
-pub use encoding::{FileFormat, decode, decode_file, decode_text};
+pub use dtd::{Entities, Lookup, doctype_length};
+pub use encoding::{decode, decode_file, decode_text};
+pub use entity_files::{EntityFiles, Folder};
 pub use error::XmlError;
+pub use format::{FileFormat, Piece, splice_as_utf8};
 pub use name::{Name, QName, XML_NAMESPACE, is_name_char, is_name_start, is_ncname, is_xml_char};
-pub use reader::{Event, Tag, TagName, read};
+pub use reader::{Event, Tag, TagName, read, read_file};
 pub use source::{Source, attribute_name, element_name, parse_request};
 pub use writer::{Writer, escape_attribute, escape_text};
 

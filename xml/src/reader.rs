@@ -6,7 +6,7 @@ use std::hash::Hash;
 
 use xmlparser::{ElementEnd, StrSpan, Token, Tokenizer};
 
-use crate::dtd::{Dtd, collapse_spaces};
+use crate::dtd::{Dtd, Entities, Lookup, collapse_spaces, doctype_length};
 use crate::error::from_tokenizer;
 use crate::reference::{Allowance, Reference, split_resolved};
 use crate::request::RequestLimits;
@@ -54,19 +54,31 @@ impl TagName<'_> {
 
 /// Gives the events of a decoded document, with entities expanded and defaults applied.
 pub fn read(text: &str, limits: &Limits, sink: impl FnMut(Event)) -> Result<(), XmlError> {
-    read_document(text, limits, false, sink)
+    read_document(text, limits, false, None, sink).map(drop)
+}
+
+/// As [`read`]. An entity that the document does not declare is taken from `lookup`, or else from
+/// the names of HTML and ISO. Gives the entities that were used.
+pub fn read_file(
+    text: &str,
+    limits: &Limits,
+    lookup: Lookup,
+    sink: impl FnMut(Event),
+) -> Result<Entities, XmlError> {
+    read_document(text, limits, false, Some(lookup), sink)
 }
 
 pub(crate) fn read_document(
     text: &str,
     limits: &Limits,
     is_request: bool,
+    lookup: Option<Lookup>,
     mut sink: impl FnMut(Event),
-) -> Result<(), XmlError> {
+) -> Result<Entities, XmlError> {
     let mut allowance = Allowance::new(limits, text.len());
     let mut start = declaration_end(text)?;
     sink(Event::Layout(&text[..start]));
-    let mut dtd = Dtd::default();
+    let mut dtd = Dtd::new(lookup);
     let request = is_request.then(|| RequestLimits::new(limits, text.len()));
     let mut state = State { request, ..State::default() };
     if let Some(at) = doctype_start(text, start) {
@@ -76,13 +88,17 @@ pub(crate) fn read_document(
         let (state, allowance) = (&mut state, &mut allowance);
         let mut reader = Reader { dtd: &dtd, limits, allowance, state, sink: &mut sink };
         reader.content(text, start..at, 0)?;
-        (dtd, start) = Dtd::parse(text, at, allowance)?;
+        start = dtd.parse(text, at, allowance)?;
         sink(Event::Doctype { text: &text[at..start], alters_attributes: !dtd.lists.is_empty() });
     }
     let (state, allowance) = (&mut state, &mut allowance);
     let mut reader = Reader { dtd: &dtd, limits, allowance, state, sink: &mut sink };
     reader.content(text, start..text.len(), 0)?;
-    if state.has_root { Ok(()) } else { Err(XmlError::at(text, text.len(), "no root element")) }
+    if state.has_root {
+        Ok(dtd.into_used())
+    } else {
+        Err(XmlError::at(text, text.len(), "no root element"))
+    }
 }
 
 fn declaration_end(text: &str) -> Result<usize, XmlError> {
@@ -97,6 +113,11 @@ fn declaration_end(text: &str) -> Result<usize, XmlError> {
         Some(Ok(Token::Declaration { span, .. })) => Ok(mark + span.end()),
         _ => Err(XmlError::at(text, mark, "invalid XML declaration")),
     }
+}
+
+pub(crate) fn doctype(text: &str) -> Option<&str> {
+    let rest = &text[doctype_start(text, declaration_end(text).ok()?)?..];
+    rest.get(..doctype_length(rest.as_bytes())?)
 }
 
 fn doctype_start(text: &str, mut at: usize) -> Option<usize> {
@@ -121,7 +142,7 @@ struct State {
 }
 
 struct Reader<'a, F> {
-    dtd: &'a Dtd,
+    dtd: &'a Dtd<'a>,
     limits: &'a Limits,
     allowance: &'a mut Allowance,
     state: &'a mut State,

@@ -3,7 +3,7 @@
 use roxmltree::{Attribute, Document, Node};
 
 use crate::reader::read_document;
-use crate::{Event, Limits, Name, QName, Writer, XmlError, decode, read};
+use crate::{Event, Limits, Name, QName, Writer, XmlError, decode, read_file};
 
 /// A checked document, as text that `roxmltree` reads correctly.
 #[derive(Clone, Debug)]
@@ -11,11 +11,11 @@ pub struct Source(String);
 
 impl Source {
     /// Errors have their place in the file. A tree's ranges are the file's too, unless it has a
-    /// DOCTYPE or an empty CDATA section.
+    /// DOCTYPE, an entity or an empty CDATA section.
     pub fn load(bytes: &[u8], limits: &Limits) -> Result<Self, XmlError> {
         let text = decode(bytes, None)?;
         let mut needs_rewriting = text.contains("<![CDATA[]]>");
-        read(&text, limits, |event| match event {
+        let entities = read_file(&text, limits, &|_| Ok(None), |event| match event {
             Event::Doctype { .. } => needs_rewriting = true,
             // `roxmltree` knows a declaration only by a space after `xml`.
             Event::Layout(layout) if layout.starts_with("<?xml") => {
@@ -23,11 +23,11 @@ impl Source {
             }
             _ => {}
         })?;
-        if !needs_rewriting {
+        if !needs_rewriting && entities.is_empty() {
             return Ok(Self(text));
         }
         let mut writer = Writer::new();
-        read(&text, limits, |event| writer.event(event))?;
+        read_file(&text, limits, &|_| Ok(None), |event| writer.event(event))?;
         Ok(Self(writer.finish()))
     }
 
@@ -39,7 +39,7 @@ impl Source {
 
 /// Parses a request body, which may have no DOCTYPE. An empty CDATA section is an empty text node.
 pub fn parse_request<'a>(text: &'a str, limits: &Limits) -> Result<Document<'a>, XmlError> {
-    read_document(text, limits, true, |_| {})?;
+    read_document(text, limits, true, None, |_| {})?;
     Ok(Document::parse(text)?)
 }
 

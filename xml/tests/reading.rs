@@ -1,9 +1,7 @@
 //! Files as people save them, and files meant to hurt.
 #![cfg(test)]
 
-use xveil_xml::{
-    Limits, Source, Writer, XmlError, decode, decode_file, decode_text, parse_request,
-};
+use xveil_xml::{Limits, Source, Writer, XmlError, decode, decode_text, parse_request};
 
 fn load(bytes: impl AsRef<[u8]>) -> Result<String, XmlError> {
     let source = Source::load(bytes.as_ref(), &Limits::default())?;
@@ -68,7 +66,7 @@ fn the_written_form_is_canonical() {
 fn errors_name_their_cause_and_place() {
     for (text, cause, line, column) in [
         (&b"<a>\r\n<b></a>"[..], "expected `</b>`", 2, 4),
-        (b"<a>\n x&nbsp;</a>", "`nbsp` is not declared", 2, 3),
+        (b"<a>\n x&own;</a>", "`own` is not declared", 2, 3),
         (b"<!DOCTYPE a [<!ENTITY e SYSTEM 'e.txt'>]>\n<a>&e;</a>", "never fetched", 2, 4),
         (b"<!DOCTYPE a [<!ENTITY e '&e;'>]>\n<a>&e;</a>", "refer to themselves", 2, 4),
         (b"<!DOCTYPE a [<!ENTITY e '<b>'>]>\n<a>&e;</b></a>", "never closed", 2, 4),
@@ -102,17 +100,7 @@ fn expansion_and_depth_are_capped() {
 fn a_request_has_no_doctype() {
     let error = parse_request("<!--c-->\n<!DOCTYPE a><a/>", &Limits::default()).unwrap_err();
     assert_eq!((error.line, error.column), (2, 1));
-}
-
-#[test]
-fn a_file_keeps_its_encoding_while_it_can() {
-    let head = "<?xml version='1.0' encoding='ISO-8859-1'?>";
-    let original = format!("{head}\r\n<a/>");
-    let format = decode_file(original.as_bytes()).unwrap().1;
-    let save = |body: &str| format.encode(format!("{head}\n{body}"), head.len() + 1);
-    assert!(save("<a b=\"€\">é€</a>").ends_with(b"?>\r\n<a b=\"&#8364;\">\xE9&#8364;</a>"));
-    let converted = String::from_utf8(save("<a><!--€--></a>")).unwrap();
-    assert_eq!(converted, "<?xml version='1.0' encoding='UTF-8'?>\r\n<a><!--€--></a>");
+    assert!(parse_request("<a>&nbsp;</a>", &Limits::default()).is_err());
 }
 
 #[test]

@@ -180,6 +180,7 @@ impl From<StoreError> for BackendError {
             StoreError::TooLarge => Self::TooLarge,
             // The depth is that of a target in the view and of the user's own content.
             StoreError::ReadOnly | StoreError::TooDeep(_) => Self::Unsupported(detail),
+            StoreError::Unfit(_) | StoreError::Taken(_) => Self::Unsupported(detail),
             StoreError::Unsettled(_) => Self::OutcomeUnknown { detail },
             StoreError::Unbound | StoreError::Edited(_) | StoreError::NotSaved(_) => {
                 Self::Failed { detail }

@@ -1,108 +1,135 @@
-//! A file's tree, and what else is needed to save it as it was found.
+//! A file's tree, and what else is needed to save it with its unedited bytes as they are.
+//!
+//! No copy of the file is kept, and no place for each node. A save reads the old file beside the
+//! old tree ([`scanner`]), and [`merge`]s it with the new tree by the nodes' [`origins`].
 
+mod entities;
+mod merge;
+mod origins;
+mod output;
 mod save;
+mod scanner;
+mod start_tag;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use xveil_xml::{Event, FileFormat, Limits, TagName, XmlError, decode_file, read};
+use xveil_xml::{Entities, Event, FileFormat, Limits, Lookup, TagName, XmlError};
+use xveil_xml::{decode_file, read_file};
 
-use self::save::Part;
-pub(crate) use self::save::Segment;
-use crate::tree::{Builder, DOCUMENT, Id, Label, Moves, Output, Tree, Vocabulary};
+use self::origins::Origins;
+pub(crate) use self::save::{Previous, Segment};
+use self::scanner::Bookmark;
+use crate::tree::{Builder, Label, Moves, Output, Tree, Vocabulary};
+
+/// For a document that has no folder.
+pub(crate) const NO_FILES: Lookup = &|_| Ok(None);
 
 #[derive(Debug)]
 pub(crate) struct Document {
     pub path: String,
     pub tree: Tree,
-    /// What stands before each child of the document node, and after the last: the XML
-    /// declaration, the DOCTYPE and whitespace.
-    layout: Vec<String>,
     format: FileFormat,
-    /// In order. None until the store has written the file itself.
-    parts: Vec<Part>,
+    /// Those that the file uses.
+    entities: Arc<Entities>,
     /// Whether the DOCTYPE declares attributes, so that a saved tree may read back otherwise.
-    pub alters_attributes: bool,
+    alters_attributes: bool,
+    /// Saving changes this, while a transaction's readers may share the document.
+    file: Mutex<FileState>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct FileState {
+    /// The file itself, while it is not on disk.
+    bytes: Option<Arc<[u8]>>,
+    bookmarks: Vec<Bookmark>,
+    /// From the first edit until it is saved.
+    origins: Option<Origins>,
 }
 
 impl Document {
     pub fn load(
         path: &str,
         bytes: &[u8],
-        limits: &Limits,
+        (limits, lookup): (&Limits, Lookup),
         vocabulary: &mut Arc<Vocabulary>,
     ) -> Result<Self, XmlError> {
         let (text, format) = decode_file(bytes)?;
         let mut builder = Builder::new(vocabulary, limits.depth);
-        let (mut layout, mut pending, mut name) = (Vec::new(), String::new(), String::new());
-        let (mut depth, mut declares_attributes) = (0_usize, false);
-        read(&text, limits, |event| {
-            if depth == 0 && !matches!(event, Event::Layout(_) | Event::Doctype { .. }) {
-                layout.push(std::mem::take(&mut pending));
+        let (mut name, mut declares_attributes) = (String::new(), false);
+        let entities = read_file(&text, limits, lookup, |event| match event {
+            Event::Layout(_) => {}
+            Event::Doctype { alters_attributes, .. } => declares_attributes = alters_attributes,
+            Event::Start(tag) => {
+                let mut declared: Vec<_> =
+                    tag.declared.iter().map(|(prefix, uri)| (&**prefix, &**uri)).collect();
+                declared.sort_unstable();
+                builder.start(label(tag.name, &mut name), &declared);
+                for &(attribute, value) in tag.attributes {
+                    builder.attribute(label(attribute, &mut name), value);
+                }
             }
-            match event {
-                Event::Layout(text) => pending.push_str(text),
-                Event::Doctype { text, alters_attributes } => {
-                    pending.push_str(text);
-                    declares_attributes = alters_attributes;
-                }
-                Event::Start(tag) => {
-                    depth += 1;
-                    let mut declared: Vec<_> =
-                        tag.declared.iter().map(|(prefix, uri)| (&**prefix, &**uri)).collect();
-                    declared.sort_unstable();
-                    builder.start(label(tag.name, &mut name), &declared);
-                    for &(attribute, value) in tag.attributes {
-                        builder.attribute(label(attribute, &mut name), value);
-                    }
-                }
-                Event::End => {
-                    depth -= 1;
-                    builder.end();
-                }
-                Event::Text(text) => builder.text(text),
-                Event::Comment(text) => builder.comment(text),
-                Event::Instruction(target, data) => builder.instruction(target, data),
-            }
+            Event::End => builder.end(),
+            Event::Text(text) => builder.text(text),
+            Event::Comment(text) => builder.comment(text),
+            Event::Instruction(target, data) => builder.instruction(target, data),
         })?;
-        layout.push(pending);
         let message = "the document has over 4 GiB of text or names".to_owned();
         let (tree, _) = builder.finish().map_err(|_| XmlError { message, line: 1, column: 1 })?;
-        let path = path.to_owned();
         Ok(Self {
-            path,
+            path: path.to_owned(),
             tree,
-            layout,
             format,
-            parts: Vec::new(),
+            entities: Arc::new(entities),
             alters_attributes: declares_attributes,
+            file: Mutex::default(),
         })
     }
 
-    /// The same file with another tree, in which the document node has lost the children that
-    /// `is_removed` names by their old ids, and gained none.
-    pub fn rebuilt(&self, tree: Tree, moves: &Moves, is_removed: impl Fn(Id) -> bool) -> Self {
-        let mut layout = self.layout.clone();
-        let removed = self.tree.children(DOCUMENT).map(is_removed).collect::<Vec<_>>();
-        for at in (0..removed.len()).rev().filter(|&at| removed[at]) {
-            let after = layout.remove(at + 1);
-            layout[at].push_str(after.trim_ascii_start());
-        }
-        let follow =
-            |part: &Part| Some(Part { ids: moves.follow(part.ids.clone())?, ..part.clone() });
-        let parts = self.parts.iter().filter_map(follow).collect();
-        Self { path: self.path.clone(), tree, layout, parts, ..*self }
+    /// The same file with an edited tree.
+    pub fn rebuilt(&self, tree: Tree, moves: &Moves) -> Self {
+        let origins = Origins::after(self.file().origins.as_ref(), moves);
+        self.with(tree, FileState { origins: Some(origins), ..FileState::default() })
     }
 
     /// The same file with the same tree in another vocabulary.
     pub fn translated(&self, tree: Tree) -> Self {
-        let (path, layout, parts) = (self.path.clone(), self.layout.clone(), self.parts.clone());
-        Self { path, tree, layout, parts, ..*self }
+        self.with(tree, self.file().clone())
     }
 
+    fn with(&self, tree: Tree, file: FileState) -> Self {
+        let (path, entities) = (self.path.clone(), Arc::clone(&self.entities));
+        Self { path, tree, entities, file: Mutex::new(file), ..*self }
+    }
+
+    fn file(&self) -> MutexGuard<'_, FileState> {
+        self.file.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn uses_entities(&self) -> bool {
+        !self.entities.is_empty()
+    }
+
+    pub fn is_edited(&self) -> bool {
+        self.file().origins.is_some()
+    }
+
+    /// The file, if it is not on disk.
+    pub fn held_bytes(&self) -> Option<Arc<[u8]>> {
+        self.file().bytes.clone()
+    }
+
+    pub fn hold_bytes(&self, bytes: Option<Arc<[u8]>>) {
+        self.file().bytes = bytes;
+    }
+
+    /// Its memory, without a file that it holds in place of the disk.
     pub fn bytes(&self) -> usize {
-        let layout = self.layout.iter().map(|text| size_of::<String>() + text.capacity());
-        let rest = size_of::<Self>() + self.path.len() + layout.sum::<usize>();
-        rest + size_of_val(&*self.parts) + self.tree.bytes() + self.tree.index_bytes()
+        let entity =
+            |(name, text): (&String, &String)| size_of::<[String; 2]>() + name.len() + text.len();
+        let rest = size_of::<Self>() + self.path.len() + size_of_val(&*self.file().bookmarks);
+        rest + self.entities.iter().map(entity).sum::<usize>()
+            + self.tree.bytes()
+            + self.tree.index_bytes()
     }
 }
 

@@ -1,144 +1,108 @@
-//! Turns a document into a file. What an update has left alone is taken from the previous file.
+//! Turns an edited document into its next file.
 
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::Read;
 use std::ops::Range;
+use std::sync::Arc;
 
-use xveil_xml::{FileFormat, Writer};
+use xveil_xml::{Limits, Piece, splice_as_utf8};
 
-use super::Document;
-use crate::budget::GO;
-use crate::tree::{DOCUMENT, Id, Kind, Look, Vocabulary, Walker};
-
-/// About so many nodes make a part.
-const PART_NODES: usize = 2048;
-
-/// Siblings, and where they stand in the file that was last saved.
-#[derive(Clone, Debug)]
-pub(super) struct Part {
-    pub ids: Range<Id>,
-    pub bytes: Range<u64>,
-}
+use super::entities::{Expanded, any_has_markup};
+use super::merge::Merge;
+use super::output::Pieces;
+use super::scanner::Scanner;
+use super::{Document, FileState};
+use crate::StoreError;
+use crate::tree::Vocabulary;
 
 /// Some of a new file.
 #[derive(Debug)]
 pub(crate) enum Segment {
-    New(Vec<u8>),
+    New(Arc<[u8]>),
     /// Bytes of the previous file.
     Old(Range<u64>),
 }
 
-struct Saver {
-    writer: Writer,
-    format: FileFormat,
-    segments: Vec<Segment>,
-    parts: Vec<Part>,
-    size: u64,
+/// The file as it was last saved.
+pub(crate) enum Previous {
+    OnDisk(File),
+    Held(Arc<[u8]>),
 }
 
 impl Document {
-    pub fn file_bytes(&self, vocabulary: &Vocabulary) -> Vec<u8> {
-        let (walker, mut root) = (self.walker(vocabulary), 0);
-        let saver = self.with_layout(|child, Saver { writer, .. }| {
-            if self.tree.kind(child) == Kind::Element {
-                root = writer.len();
+    /// Gives the next file, which from now on counts as this document's. `old` is the document of
+    /// the previous file. From a held file comes one new segment.
+    ///
+    /// If a restart may read another tree from that file, it also gives what would be read.
+    pub fn save(
+        &self,
+        (old, previous): (&Self, &Previous),
+        limits: &Limits,
+        vocabulary: &mut Arc<Vocabulary>,
+    ) -> Result<(Vec<Segment>, Option<Self>), StoreError> {
+        let edited = || StoreError::Edited(self.path.clone());
+        let mut reads_back = self.alters_attributes || any_has_markup(&self.entities);
+        let bookmarks = old.file().bookmarks.clone();
+        let bytes = match previous {
+            Previous::OnDisk(file) if self.format.is_utf8() && !reads_back => {
+                let scanner = Scanner::of_file(&old.tree, &bookmarks, file).ok_or_else(edited)?;
+                let pieces = self.merge(old, scanner, vocabulary).ok_or_else(edited)?;
+                return Ok((pieces.into_iter().map(Segment::from).collect(), None));
             }
-            let _ = walker.write(child, writer, |_| GO);
+            Previous::OnDisk(file) => {
+                let (mut file, mut bytes) = (file, Vec::new());
+                let unread = |error| StoreError::NotSaved(format!("{}: {error}", self.path));
+                file.read_to_end(&mut bytes).map_err(unread)?;
+                Cow::Owned(bytes)
+            }
+            Previous::Held(bytes) => Cow::Borrowed(&**bytes),
+        };
+        let text = self.format.exact_text(&bytes).map_err(|_| edited())?;
+        let pieces = if any_has_markup(&self.entities) {
+            let expanded = Expanded::new(&text, &self.entities, self.format);
+            self.merge(old, Scanner::of_text(&old.tree, &[], expanded.text.as_bytes()), vocabulary)
+                .and_then(|pieces| expanded.contract(pieces, Pieces::new(self.format)))
+        } else {
+            self.merge(old, Scanner::of_text(&old.tree, &bookmarks, text.as_bytes()), vocabulary)
+        };
+        let pieces = pieces.ok_or_else(edited)?;
+        let next = self.format.splice(&bytes, &text, &pieces).or_else(|| {
+            // Only text and values have character references.
+            reads_back = true;
+            splice_as_utf8(&text, &pieces)
         });
-        self.format.encode(saver.writer.finish(), root)
+        let next = next.ok_or_else(edited)?;
+        let lookup = |name: &str| Ok(self.entities.get(name).cloned());
+        let read_back =
+            reads_back.then(|| Self::load(&self.path, &next, (limits, &lookup), vocabulary));
+        let unfit =
+            |_| StoreError::NotSaved(format!("{} would not load with its DOCTYPE", self.path));
+        Ok((vec![Segment::New(next.into())], read_back.transpose().map_err(unfit)?))
     }
 
-    /// The next file. From now on the document takes that one for the previous file.
-    pub fn save(&mut self, vocabulary: &Vocabulary) -> Vec<Segment> {
-        // In another encoding, one character can turn the whole file to UTF-8.
-        if !self.format.is_utf8() {
-            return vec![Segment::New(self.file_bytes(vocabulary))];
-        }
-        let mut saver =
-            self.with_layout(|child, saver| self.save_subtree(child, vocabulary, saver));
-        saver.flush();
-        self.parts = saver.parts;
-        saver.segments
-    }
-
-    fn walker<'a>(&'a self, vocabulary: &'a Vocabulary) -> Walker<'a, impl Fn(Id) -> Look> {
-        Walker { tree: &self.tree, vocabulary, look: |_| Look::Readable }
-    }
-
-    fn with_layout(&self, mut write_child: impl FnMut(Id, &mut Saver)) -> Saver {
-        let (writer, segments, parts) = Default::default();
-        let mut saver = Saver { writer, format: self.format, segments, parts, size: 0 };
-        let mut children = self.tree.children(DOCUMENT);
-        for layout in &self.layout {
-            saver.writer.verbatim(layout);
-            if let Some(child) = children.next() {
-                write_child(child, &mut saver);
-            }
-        }
-        saver
-    }
-
-    fn save_subtree(&self, top: Id, vocabulary: &Vocabulary, saver: &mut Saver) {
-        let (tree, walker) = (&self.tree, self.walker(vocabulary));
-        let is_large = |id| tree.kind(id) == Kind::Element && tree.content(id).len() > PART_NODES;
-        let (mut id, mut ends, mut reusable) = (top, Vec::new(), &self.parts[..]);
-        while id < tree.end(top) {
-            reusable = &reusable[reusable.partition_point(|part| part.ids.start < id)..];
-            if let Some(part) = reusable.first().filter(|part| part.ids.start == id) {
-                saver.reuse(part);
-                id = part.ids.end;
-            } else if is_large(id) {
-                let start_tag = id..tree.attributes(id).end;
-                ends.push(tree.end(id));
-                id = start_tag.end;
-                let _ = walker.write_range(start_tag, Some(true), &mut saver.writer, |_| GO);
-            } else {
-                let next_part = reusable.first().map_or(Id::MAX, |part| part.ids.start);
-                let siblings = tree.siblings(id..ends.last().copied().unwrap_or(tree.end(top)));
-                let joins = |&next: &Id| {
-                    next < next_part && (id..next).len() < PART_NODES && !is_large(next)
-                };
-                let ids = id..tree.end(siblings.take_while(joins).last().unwrap_or(id));
-                id = ids.end;
-                saver.part(ids.clone(), |writer| {
-                    let _ = walker.write_range(ids, Some(true), writer, |_| GO);
-                });
-            }
-            while ends.pop_if(|end| *end == id).is_some() {
-                saver.writer.end_element();
-            }
-        }
+    fn merge<'a>(
+        &'a self,
+        old: &'a Self,
+        scanner: Scanner<'a>,
+        vocabulary: &'a Vocabulary,
+    ) -> Option<Vec<Piece>> {
+        let (out, mut file) = (Pieces::new(self.format), self.file());
+        let (old, new, has_types) = (&old.tree, &self.tree, self.alters_attributes);
+        let mut merge =
+            Merge { old, new, vocabulary, has_types, scanner, out, bookmarks: Vec::new() };
+        merge.run(file.origins.as_ref()?)?;
+        merge.bookmarks.shrink_to_fit();
+        *file = FileState { bookmarks: merge.bookmarks, ..FileState::default() };
+        Some(merge.out.list)
     }
 }
 
-impl Saver {
-    /// Gives the size of the file so far.
-    fn flush(&mut self) -> u64 {
-        self.writer.verbatim("");
-        if !self.writer.is_empty() {
-            let bytes = self.format.encode(self.writer.take(), 0);
-            self.format = self.format.without_mark();
-            self.size += bytes.len() as u64;
-            self.segments.push(Segment::New(bytes));
-        }
-        self.size
-    }
-
-    /// A few siblings are not remembered, so that they can join their neighbours later.
-    fn part(&mut self, ids: Range<Id>, write: impl FnOnce(&mut Writer)) {
-        let start = (ids.len() >= PART_NODES / 4).then(|| self.flush());
-        write(&mut self.writer);
-        if let Some(start) = start {
-            let bytes = start..self.flush();
-            self.parts.push(Part { ids, bytes });
-        }
-    }
-
-    fn reuse(&mut self, Part { ids, bytes }: &Part) {
-        let start = self.flush();
-        self.size += bytes.end - bytes.start;
-        self.parts.push(Part { ids: ids.clone(), bytes: start..self.size });
-        match self.segments.last_mut() {
-            Some(Segment::Old(before)) if before.end == bytes.start => before.end = bytes.end,
-            _ => self.segments.push(Segment::Old(bytes.clone())),
+impl From<Piece> for Segment {
+    fn from(piece: Piece) -> Self {
+        match piece {
+            Piece::Old(range) => Self::Old(range.start as u64..range.end as u64),
+            Piece::New(text) => Self::New(text.into_bytes().into()),
         }
     }
 }

@@ -1,102 +1,104 @@
-//! Replaces files, all or none, so that no crash or full disk leaves anything between.
+//! Creates, replaces and deletes files, all or none, so that no crash or full disk leaves anything
+//! between.
 //!
-//! Each new file is written and synced beside the old one, then renamed over it. For several, a
-//! journal that names them is synced first: from then on they count as replaced, and whoever finds
-//! the journal finishes the renames.
+//! Each new file is written and synced beside its place, then renamed into it. For several, a
+//! [journal](super::journal) that names them is synced first.
 
-use std::collections::BTreeSet;
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
+use std::io::{self, BufWriter, ErrorKind, Read, Seek, SeekFrom, Write};
+use std::os::unix::fs::{DirBuilderExt, FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use xveil_rewriter::DocumentPath;
-
+use super::access;
+use super::journal::{JOURNAL, Step, TEMPORARY_PREFIX, roll_forward, sync_folder, sync_folders};
 use super::stamp::Stamp;
 use crate::StoreError;
 use crate::document::Segment;
 
-pub(super) const TEMPORARY_PREFIX: &str = ".xveil-new-";
-const JOURNAL: &str = ".xveil-journal";
-
-/// A file that waits to replace another.
-pub(super) struct Replacement {
-    /// From the root.
-    pub path: String,
-    pub temporary: PathBuf,
-    target: PathBuf,
-    /// In the temporary file's name.
-    number: u64,
-}
-
-impl Replacement {
-    fn new(root: &Path, path: &str, number: u64) -> Self {
-        let target = root.join(path);
-        let temporary = target.with_file_name(format!("{TEMPORARY_PREFIX}{number}"));
-        Self { path: path.to_owned(), temporary, target, number }
-    }
-}
+/// Shorter parts of the old file go through a buffer of this size. The system copies the others.
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// Dropping it before [`Commit::finish`] leaves the old files.
 pub(super) struct Commit<'a> {
     root: &'a Path,
     /// With the stamps of the old file and the new.
-    files: Vec<(Replacement, Stamp, Stamp)>,
+    steps: Vec<(Step, Option<Stamp>, Stamp)>,
     /// To remove unless the commit is decided.
     temporaries: Vec<PathBuf>,
+    new_folders: Vec<PathBuf>,
 }
 
 impl Drop for Commit<'_> {
     fn drop(&mut self) {
-        for temporary in &self.temporaries {
-            let _ = fs::remove_file(temporary);
-        }
+        self.temporaries.iter().for_each(|temporary| drop(fs::remove_file(temporary)));
+        self.new_folders.iter().rev().for_each(|folder| drop(fs::remove_dir(folder)));
     }
 }
 
 impl<'a> Commit<'a> {
     pub fn new(root: &'a Path) -> Self {
-        Self { root, files: Vec::new(), temporaries: Vec::new() }
+        Self { root, steps: Vec::new(), temporaries: Vec::new(), new_folders: Vec::new() }
     }
 
-    pub fn add(&mut self, path: &str, old: Stamp, segments: &[Segment]) -> Result<(), StoreError> {
+    /// Without `old` the file is new, and without `segments` it is deleted.
+    pub fn add(
+        &mut self,
+        path: &str,
+        old: Option<Stamp>,
+        segments: Option<&[Segment]>,
+    ) -> Result<(), StoreError> {
         // Processes that update different files of one folder must not meet.
-        let number = RandomState::new().hash_one(path);
-        let replacement = Replacement::new(self.root, path, number);
-        let written = self.write(&replacement, segments);
+        let step =
+            Step::new(self.root, path, RandomState::new().hash_one(path), segments.is_none());
+        let written = self.write(&step, old.is_none(), segments.unwrap_or_default());
         let new = written.map_err(|error| StoreError::NotSaved(format!("{path}: {error}")))?;
-        self.files.push((replacement, old, new));
+        self.steps.push((step, old, new));
         Ok(())
     }
 
-    fn write(&mut self, replacement: &Replacement, segments: &[Segment]) -> io::Result<Stamp> {
-        let mut previous = File::open(&replacement.target)?;
-        let (old, mut file) = (previous.metadata()?, self.create(&replacement.temporary)?);
-        for segment in segments {
-            match segment {
-                Segment::New(bytes) => file.write_all(bytes)?,
-                // Should someone have edited it, `finish` refuses whatever this gives.
-                Segment::Old(bytes) => {
-                    previous.seek(SeekFrom::Start(bytes.start))?;
-                    io::copy(&mut (&previous).take(bytes.end - bytes.start), &mut file)?;
-                }
-            }
+    fn write(&mut self, step: &Step, is_new: bool, segments: &[Segment]) -> io::Result<Stamp> {
+        self.enter_folders(&step.path, is_new)?;
+        let previous = if is_new {
+            make_way(&step.target)?;
+            None
+        } else {
+            // A rename asks only the folder. Opening it so asks whether this file may be written.
+            Some(OpenOptions::new().read(true).write(true).open(&step.target)?)
+        };
+        let file = self.create(&step.temporary)?;
+        write_segments(&file, previous.as_ref(), segments)?;
+        if let Some(previous) = previous.filter(|_| !step.deletes) {
+            access::copy(&previous, &file)?;
         }
-        let mut permissions = old.permissions();
-        // Only the superuser may give a file away. If the group cannot be kept either, another
-        // group must not gain the old one's rights.
-        if fchown(&file, Some(old.uid()), Some(old.gid())).is_err()
-            && fchown(&file, None, Some(old.gid())).is_err()
-        {
-            permissions.set_mode(old.mode() & !0o070);
-        }
-        file.set_permissions(permissions)?;
         // This clock is finer than the kernel's, so an edit in the same tick gets another time.
         file.set_modified(SystemTime::now())?;
         file.sync_all()?;
         Ok(Stamp::of(&file.metadata()?))
+    }
+
+    /// Checks that the way to a file has no link, and for a new file makes the folders it lacks.
+    fn enter_folders(&mut self, path: &str, is_new: bool) -> io::Result<()> {
+        let mut above = self.root.to_owned();
+        for (end, _) in path.match_indices('/') {
+            let folder = self.root.join(&path[..end]);
+            match folder.symlink_metadata() {
+                Ok(found) if found.is_dir() => {}
+                Ok(_) => return Err(io::Error::other(format!("{} is no folder", &path[..end]))),
+                Err(error) if is_new && error.kind() == ErrorKind::NotFound => {
+                    DirBuilder::new().mode(above.metadata()?.mode() & 0o777).create(&folder)?;
+                    self.new_folders.push(folder.clone());
+                }
+                Err(error) => return Err(error),
+            }
+            // Even an existing one may have been made by a process that died before it synced.
+            if is_new {
+                sync_folder(&above)?;
+            }
+            above = folder;
+        }
+        Ok(())
     }
 
     fn create(&mut self, temporary: &Path) -> io::Result<File> {
@@ -106,45 +108,42 @@ impl<'a> Commit<'a> {
         Ok(file)
     }
 
-    /// Gives each file's new stamp, in order; none for a file that someone has edited already.
+    /// Gives each file's new stamp, in order; none for one that is gone, or edited already.
     pub fn finish(mut self) -> Result<Vec<Option<Stamp>>, StoreError> {
         let not_saved = |error: io::Error| StoreError::NotSaved(error.to_string());
         let journal =
-            if self.files.len() > 1 { Some(self.journal().map_err(not_saved)?) } else { None };
-        for (file, old, _) in &self.files {
-            if stamp(&file.target) != Some(*old) {
-                return Err(StoreError::Edited(file.path.clone()));
+            if self.steps.len() > 1 { Some(self.journal().map_err(not_saved)?) } else { None };
+        for (step, old, _) in &self.steps {
+            if Stamp::at(&step.target) != *old {
+                return Err(StoreError::Edited(step.path.clone()));
             }
         }
-        let settled = match (journal, self.files.first()) {
+        let settled = match (journal, self.steps.first()) {
             (Some(journal), _) => {
                 fs::rename(journal, self.root.join(JOURNAL)).map_err(not_saved)?;
                 self.temporaries.clear();
-                sync_folder(self.root).and_then(|()| roll_forward(self.root))
+                roll_forward(self.root)
             }
-            (None, Some((file, ..))) => {
-                fs::rename(&file.temporary, &file.target).map_err(not_saved)?;
-                self.temporaries.clear();
-                sync_folders([file])
+            (None, Some((step, ..))) => {
+                step.carry_out().map_err(not_saved)?;
+                self.temporaries.retain(|_| step.deletes);
+                sync_folders([step])
             }
             (None, None) => Ok(()),
         };
+        self.new_folders.clear();
         settled.map_err(|error| StoreError::Unsettled(error.to_string()))?;
-        let ours = |(file, _, new): &(Replacement, _, Stamp)| {
-            stamp(&file.target).filter(|now| now.lasting() == new.lasting())
+        let ours = |(step, _, new): &(Step, _, Stamp)| {
+            Stamp::at(&step.target).filter(|now| now.lasting() == new.lasting())
         };
-        Ok(self.files.iter().map(ours).collect())
+        Ok(self.steps.iter().map(ours).collect())
     }
 
     /// Writes the journal under a temporary name, once all that it names is on disk.
     fn journal(&mut self) -> io::Result<PathBuf> {
-        sync_folders(self.files.iter().map(|(file, ..)| file))?;
-        let lines = self
-            .files
-            .iter()
-            .map(|(file, old, _)| format!("{} {} {}\n", file.number, old.lasting(), file.path));
-        let (text, path) =
-            (lines.collect::<String>(), self.root.join(format!("{TEMPORARY_PREFIX}journal")));
+        sync_folders(self.steps.iter().map(|(step, ..)| step))?;
+        let text: String = self.steps.iter().map(|(step, old, _)| step.line(*old)).collect();
+        let path = self.root.join(format!("{TEMPORARY_PREFIX}journal"));
         let mut file = self.create(&path)?;
         file.write_all(text.as_bytes())?;
         file.sync_all()?;
@@ -152,63 +151,42 @@ impl<'a> Commit<'a> {
     }
 }
 
-fn stamp(file: &Path) -> Option<Stamp> {
-    file.symlink_metadata().ok().map(|found| Stamp::of(&found))
-}
-
-fn sync_folder(folder: &Path) -> io::Result<()> {
-    File::open(folder)?.sync_all()
-}
-
-fn sync_folders<'f>(files: impl IntoIterator<Item = &'f Replacement>) -> io::Result<()> {
-    let folders: BTreeSet<_> = files.into_iter().filter_map(|file| file.target.parent()).collect();
-    folders.into_iter().try_for_each(sync_folder)
-}
-
-/// The temporary file's number, the old file's stamp, and its path.
-fn journal_entry(line: &str) -> Option<(u64, &str, DocumentPath)> {
-    let (number, rest) = line.split_once(' ')?;
-    let (old, path) = rest.split_once(' ')?;
-    let path = DocumentPath::parse(path).ok().filter(|path| !path.as_str().is_empty())?;
-    Some((number.parse().ok()?, old, path))
-}
-
-/// The files of a decided commit, each with whether it still has to be renamed.
-pub(super) fn decided(root: &Path) -> io::Result<Option<Vec<(Replacement, bool)>>> {
-    let text = match fs::read_to_string(root.join(JOURNAL)) {
-        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-        other => other?,
-    };
-    let files = text.lines().map(|line| {
-        let (number, old, path) =
-            journal_entry(line).ok_or_else(|| io::Error::other(format!("{JOURNAL} is damaged")))?;
-        let file = Replacement::new(root, path.as_str(), number);
-        // In this order, since a process that has the folder open may be renaming it just now.
-        let differs = stamp(&file.target).is_none_or(|now| now.lasting() != old);
-        // Not through a symbolic link.
-        let waits = file.temporary.canonicalize().is_ok_and(|real| real == file.temporary);
-        if waits && differs {
-            return Err(io::Error::other(format!(
-                "{path} was edited after an update of it was interrupted; move {} over it to \
-                 take the update, or delete that file to keep the edit",
-                file.temporary.display()
-            )));
+/// Folders with no file in them are no collection, and give way to a document.
+fn make_way(target: &Path) -> io::Result<()> {
+    match target.symlink_metadata() {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(error),
+        Ok(found) if found.is_dir() => {
+            fs::read_dir(target)?.try_for_each(|entry| make_way(&entry?.path()))?;
+            fs::remove_dir(target)
         }
-        Ok((file, waits))
-    });
-    files.collect::<io::Result<_>>().map(Some)
+        Ok(_) => Err(ErrorKind::AlreadyExists.into()),
+    }
 }
 
-/// Finishes a decided commit, if there is one.
-pub(super) fn roll_forward(root: &Path) -> io::Result<()> {
-    let Some(files) = decided(root)? else { return Ok(()) };
-    for (file, _) in files.iter().filter(|(_, waits)| *waits) {
-        fs::rename(&file.temporary, &file.target)?;
+/// Should someone have edited the previous file, `finish` refuses whatever this gives.
+fn write_segments(file: &File, previous: Option<&File>, segments: &[Segment]) -> io::Result<()> {
+    let (mut out, mut short) = (BufWriter::with_capacity(BUFFER_BYTES, file), Vec::new());
+    for segment in segments {
+        match (segment, previous) {
+            (Segment::New(bytes), _) => out.write_all(bytes)?,
+            (Segment::Old(_), None) => return Err(ErrorKind::NotFound.into()),
+            (Segment::Old(bytes), Some(previous))
+                if bytes.end - bytes.start < BUFFER_BYTES as u64 =>
+            {
+                short.resize((bytes.end - bytes.start) as usize, 0);
+                previous.read_exact_at(&mut short, bytes.start)?;
+                out.write_all(&short)?;
+            }
+            (Segment::Old(bytes), Some(mut previous)) => {
+                out.flush()?;
+                previous.seek(SeekFrom::Start(bytes.start))?;
+                io::copy(&mut previous.take(bytes.end - bytes.start), out.get_mut())?;
+            }
+        }
     }
-    sync_folders(files.iter().map(|(file, _)| file).filter(|file| file.target.exists()))?;
-    // Should this be lost in a crash, the journal comes back with nothing left to rename.
-    fs::remove_file(root.join(JOURNAL))
+    out.flush()
 }
 
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;

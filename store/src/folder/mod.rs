@@ -1,11 +1,15 @@
 //! The files behind a store.
 
+mod access;
 mod commit;
 mod endings;
+mod entities;
 mod files;
+mod journal;
 mod lock;
 mod scan;
 mod stamp;
+mod vacancy;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File, Metadata};
@@ -14,14 +18,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use xveil_rewriter::DocumentPath;
-use xveil_xml::Limits;
+use xveil_xml::{EntityFiles, Limits, Lookup};
 
-use self::commit::{Commit, decided, roll_forward};
+use self::commit::Commit;
 pub use self::endings::Endings;
+use self::entities::{ENTITY_ENDINGS, EntityFolder, with_lookup, written_out};
 pub use self::files::Files;
+use self::journal::{Step, decided, roll_forward};
 use self::lock::Lock;
 use self::scan::Listing;
 use self::stamp::{Stamp, is_settled};
+pub(crate) use self::vacancy::check_name;
 use crate::document::{Document, Segment};
 use crate::error::unreadable;
 use crate::snapshot::Snapshot;
@@ -47,8 +54,8 @@ pub(crate) struct Folder {
     /// The other endings that the log has named.
     logged_endings: BTreeSet<String>,
     records: BTreeMap<String, Record>,
-    /// Files to read in the place of others, when a decided commit cannot be finished.
-    stand_ins: BTreeMap<String, PathBuf>,
+    /// By path, the steps of a decided commit that a reader may not finish.
+    pending: BTreeMap<String, Step>,
     /// Set while memory may lack a commit that the disk has.
     is_behind: bool,
     locks: Vec<Lock>,
@@ -65,7 +72,7 @@ impl Folder {
         } else {
             let files = decided(&folder.root).map_err(unreadable(root))?.into_iter().flatten();
             let waiting = files.filter(|(_, waits)| *waits);
-            folder.stand_ins = waiting.map(|(file, _)| (file.path, file.temporary)).collect();
+            folder.pending = waiting.map(|(step, _)| (step.path.clone(), step)).collect();
         }
         Ok(folder)
     }
@@ -81,8 +88,8 @@ impl Folder {
     }
 
     fn at(root: PathBuf, only: Option<(String, String)>) -> Self {
-        let (endings, logged_endings, records, stand_ins, locks) = Default::default();
-        Self { root, only, endings, logged_endings, records, stand_ins, is_behind: false, locks }
+        let (endings, logged_endings, records, pending, locks) = Default::default();
+        Self { root, only, endings, logged_endings, records, pending, is_behind: false, locks }
     }
 
     pub fn problems(&self) -> Vec<Problem> {
@@ -98,11 +105,57 @@ impl Folder {
 
     fn list(&self, top: &DocumentPath) -> Listing {
         let Some((path, name)) = &self.only else {
-            return scan::list(&self.root, top, &self.endings);
+            return self.list_folder(top);
         };
         let found = self.root.join(name).symlink_metadata().map_err(|error| error.to_string());
         let files = top.covers(path).then(|| (path.clone(), found)).into_iter().collect();
         Listing { files, ..Listing::default() }
+    }
+
+    fn list_folder(&self, top: &DocumentPath) -> Listing {
+        let mut listing = scan::list(&self.root, top, &self.endings);
+        for (path, step) in &self.pending {
+            if !top.covers(path) || !self.endings.admit(path) {
+                continue;
+            }
+            match step.temporary.symlink_metadata() {
+                Ok(_) if step.deletes => drop(listing.files.remove(path)),
+                Ok(found) => drop(listing.files.insert(path.clone(), Ok(found))),
+                Err(_) => {}
+            }
+        }
+        listing
+    }
+
+    fn entity_files(&self, limits: &Limits) -> EntityFiles<EntityFolder> {
+        // A single file may lie in any folder, such as a home directory.
+        let levels = if self.only.is_some() { 2 } else { usize::MAX };
+        EntityFiles::new(EntityFolder { root: self.root.clone(), levels }, *limits)
+    }
+
+    /// Whether these bytes, saved at `path`, would read as they do without the folder.
+    pub fn reads_alone(&self, path: &str, bytes: &[u8], limits: &Limits) -> bool {
+        let (files, file) = (self.entity_files(limits), (self.file_name(path), bytes));
+        with_lookup(&files, file, |lookup| written_out(bytes, limits, lookup)) == Ok(None)
+    }
+
+    /// Makes the next refresh read again the files that an entity file may bear on.
+    pub fn doubt_entities(&mut self, current: &Snapshot) {
+        for (path, record) in &mut self.records {
+            let served = current.find(path).map(|at| &current.documents[at]);
+            record.is_settled &= served.is_ok_and(|document| !document.uses_entities());
+        }
+    }
+
+    pub fn check_name(&self, path: &str) -> Result<(), StoreError> {
+        if self.only.is_some() {
+            return Err(StoreError::Unfit("a store of one file has no other documents".to_owned()));
+        }
+        check_name(path, &self.endings)
+    }
+
+    pub fn is_taken(&self, path: &str) -> bool {
+        vacancy::is_taken(&self.root, path)
     }
 
     /// One line for each ending that is met for the first time.
@@ -113,7 +166,7 @@ impl Folder {
             by_ending.entry(ending.to_lowercase()).or_default().push(path);
         }
         for (ending, paths) in by_ending {
-            if self.logged_endings.insert(ending.clone()) {
+            if !ENTITY_ENDINGS.contains(&&*ending) && self.logged_endings.insert(ending.clone()) {
                 let (files, example) = (paths.len(), paths.into_iter().min());
                 tracing::warn!(ending, files, example, "not served: not in `backend.endings`");
             }
@@ -146,6 +199,7 @@ impl Folder {
         let mut changed: BTreeMap<_, _> = gone.map(|path| (path.clone(), None)).collect();
         changed.keys().for_each(|path| drop(self.records.remove(path)));
         let mut vocabulary = Arc::clone(&current.vocabulary);
+        let entity_files = self.entity_files(limits);
         for (path, found) in files {
             let stamp = found.as_ref().ok().map(Stamp::of);
             let old = self.records.get(&path);
@@ -155,7 +209,11 @@ impl Folder {
             let is_settled = found.as_ref().is_ok_and(is_settled);
             let document = found.and_then(|found| {
                 let bytes = self.read(&path, &found).map_err(|error| error.to_string())?;
-                Document::load(&path, &bytes, limits, &mut vocabulary).map_err(|e| e.to_string())
+                let load = |lookup: Lookup| {
+                    Document::load(&path, &bytes, (limits, lookup), &mut vocabulary)
+                };
+                with_lookup(&entity_files, (self.file_name(&path), &bytes), load)
+                    .map_err(|e| e.to_string())
             });
             let problem = document.as_ref().err().cloned();
             if let Some(reason) =
@@ -170,7 +228,12 @@ impl Folder {
     }
 
     fn read(&self, path: &str, listed: &Metadata) -> io::Result<Vec<u8>> {
-        if let Some(bytes) = self.stand_ins.get(path).and_then(|file| fs::read(file).ok()) {
+        if let Some(bytes) = self
+            .pending
+            .get(path)
+            .filter(|step| !step.deletes)
+            .and_then(|step| fs::read(&step.temporary).ok())
+        {
             return Ok(bytes);
         }
         let location = self.root.join(self.file_name(path));
@@ -184,25 +247,34 @@ impl Folder {
         Ok(bytes)
     }
 
-    /// Saves all or none of the files, each given by its document's path.
-    pub fn save(
-        &mut self,
-        files: impl Iterator<Item = Result<(String, Vec<Segment>), StoreError>>,
-    ) -> Result<(), StoreError> {
+    /// A document's file, if that is still the one that was read or saved.
+    pub fn open_file(&self, path: &str) -> Result<File, StoreError> {
+        let location = self.root.join(self.file_name(path));
+        let stamp = self.records.get(path).and_then(|record| record.stamp);
+        if stamp.is_none() || Stamp::at(&location) != stamp {
+            return Err(StoreError::Edited(path.to_owned()));
+        }
+        File::open(location).map_err(|error| StoreError::NotSaved(format!("{path}: {error}")))
+    }
+
+    /// Saves all or none of the files, each given by its document's path. `None` deletes one.
+    pub fn save(&mut self, files: &[(String, Option<Vec<Segment>>)]) -> Result<(), StoreError> {
         let locks = self.only.as_ref().map(|(_, name)| Lock::take(&self.root.join(name)));
         let _locks = locks.transpose().map_err(|error| StoreError::NotSaved(error.to_string()))?;
-        let (mut commit, mut paths) = (Commit::new(&self.root), Vec::new());
-        for file in files {
-            let (path, segments) = file?;
-            let old = self.records.get(&path).and_then(|record| record.stamp);
-            let old = old.ok_or_else(|| StoreError::Edited(path.clone()))?;
-            commit.add(self.file_name(&path), old, &segments)?;
-            paths.push(path);
+        let mut commit = Commit::new(&self.root);
+        for (path, segments) in files {
+            let old = self.records.get(path).and_then(|record| record.stamp);
+            commit.add(self.file_name(path), old, segments.as_deref())?;
         }
         let stamps = commit.finish();
         self.is_behind = matches!(stamps, Err(StoreError::Unsettled(_)));
-        for (path, stamp) in paths.into_iter().zip(stamps?) {
-            self.records.insert(path, Record { stamp, is_settled: true, problem: None });
+        for ((path, segments), stamp) in files.iter().zip(stamps?) {
+            match segments {
+                Some(_) => self
+                    .records
+                    .insert(path.clone(), Record { stamp, is_settled: true, problem: None }),
+                None => self.records.remove(path),
+            };
         }
         Ok(())
     }

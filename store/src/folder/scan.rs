@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use xveil_rewriter::DocumentPath;
 
 use super::Endings;
-use super::commit::TEMPORARY_PREFIX;
+use super::journal::TEMPORARY_PREFIX;
 
 #[derive(Default)]
 pub(super) struct Listing {

@@ -2,6 +2,7 @@
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 /// File times advance in ticks, so a second edit this soon after the first may leave them alone.
@@ -23,6 +24,11 @@ impl Stamp {
             modified: (file.mtime(), file.mtime_nsec()),
             changed: (file.ctime(), file.ctime_nsec()),
         }
+    }
+
+    /// Of whatever is there, without following a link.
+    pub fn at(place: &Path) -> Option<Self> {
+        place.symlink_metadata().ok().as_ref().map(Self::of)
     }
 
     /// The part that survives a rename, a restart and a faithful copy of the folder.

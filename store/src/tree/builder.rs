@@ -79,6 +79,13 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Says that the next element, comment or instruction is the old tree's `id`, so that a save
+    /// can keep its bytes.
+    pub fn stands_for(&mut self, id: Id) {
+        self.start_child();
+        self.moves.rebuilt.push((id, self.tree.len()));
+    }
+
     fn copy_markup(&mut self, source: &Tree, range: Range<Id>) {
         self.start_child();
         let mut leaves = range.clone().filter(|&id| !source.kind(id).is_parent());
@@ -91,7 +98,7 @@ impl<'a> Builder<'a> {
         }
         let value_shift = (self.tree.values.len() as u32).wrapping_sub(values.start as u32);
         let shift = self.tree.len().wrapping_sub(range.start);
-        self.moves.0.push((range.clone(), self.tree.len()));
+        self.moves.copied.push((range.clone(), self.tree.len()));
         self.tree.values.push_str(&source.values[values]);
         let entries = source.entries[range.start as usize..range.end as usize].iter();
         self.tree.entries.extend(entries.map(|&entry| {

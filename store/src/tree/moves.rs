@@ -4,24 +4,21 @@ use std::ops::Range;
 
 use super::Id;
 
-/// The runs of whole subtrees that were copied unchanged, in order: old ids, and the new start.
 #[derive(Debug, Default)]
-pub(crate) struct Moves(pub(super) Vec<(Range<Id>, Id)>);
+pub(crate) struct Moves {
+    /// The runs of whole subtrees that were copied unchanged, in order: old ids, and the new start.
+    pub copied: Vec<(Range<Id>, Id)>,
+    /// The elements, comments and instructions that were built anew, in order: old id and new.
+    pub rebuilt: Vec<(Id, Id)>,
+}
 
 impl Moves {
-    /// Where a range of old ids is now, if all of it lay in one run.
-    pub fn follow(&self, old: Range<Id>) -> Option<Range<Id>> {
-        let (run, start) = self.0.get(self.0.partition_point(|(run, _)| run.end < old.end))?;
-        let offset = old.start.checked_sub(run.start)?;
-        Some(start + offset..start + (old.end - run.start))
-    }
-
     /// Adds the new places of those of the ascending `old` ids that were copied.
     #[inline]
     pub(super) fn follow_all(&self, mut old: &[Id], new: &mut Vec<Id>) {
         while let Some(&first) = old.first()
             && let Some((run, start)) =
-                self.0.get(self.0.partition_point(|(run, _)| run.end <= first))
+                self.copied.get(self.copied.partition_point(|(run, _)| run.end <= first))
         {
             let (before, after) = old.split_at(old.partition_point(|&id| id < run.end));
             let copied = &before[before.partition_point(|&id| id < run.start)..];
@@ -32,8 +29,8 @@ impl Moves {
 
     /// The ids of a new tree of `len` nodes that were not copied.
     pub(super) fn fresh(&self, len: Id) -> impl Iterator<Item = Id> {
-        let ends = self.0.iter().map(|(run, start)| start + run.len() as Id);
-        let starts = self.0.iter().map(|&(_, start)| start).chain([len]);
+        let ends = self.copied.iter().map(|(run, start)| start + run.len() as Id);
+        let starts = self.copied.iter().map(|&(_, start)| start).chain([len]);
         [0].into_iter().chain(ends).zip(starts).flat_map(|(from, to)| from..to)
     }
 }

@@ -100,8 +100,7 @@ impl Session<'_> {
             let more = (tree.bytes() + vocabulary.bytes()).saturating_sub(old.tree.bytes() + names);
             let _ = self.meter.hold(more);
             growth += more;
-            *old =
-                Arc::new(old.rebuilt(tree, &moves, |id| edits.get(&id).is_some_and(|e| e.removed)));
+            *old = Arc::new(old.rebuilt(tree, &moves));
         }
         Ok(growth)
     }

@@ -94,6 +94,9 @@ impl<'a> Rebuilder<'a> {
     fn child(&mut self, id: Id) -> std::ops::ControlFlow<(), bool> {
         let (edit, kind) = (self.edit(id), self.source.kind(id));
         self.content_if(edit.content_before)?;
+        if !edit.removed && !kind.is_text() {
+            self.builder.stands_for(id);
+        }
         let is_open = !edit.removed && kind == Kind::Element;
         if is_open {
             self.start(&self.stored_tag(id))?;

@@ -9,7 +9,7 @@ use xveil_store::{OpenError, Store, StoreError};
 use xveil_tests::read_text;
 use xveil_xml::Limits;
 
-use crate::{ask, change, folder, names_in, open};
+use crate::{ROOMY, ask, change, folder, names_in, open, path, update_plan};
 
 const WRITER_FOLDER: &str = "STORE_TEST_WRITER_FOLDER";
 const ACKNOWLEDGED: &str = "acknowledged";
@@ -101,4 +101,45 @@ fn a_failed_write_leaves_the_old_documents() {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     assert_eq!(read_text(&folder.path().join("a.xml")), "<later/>");
     assert_eq!(read_text(&folder.path().join("b.xml")), large);
+}
+
+/// Each transaction moves a document to a new folder, and counts that in two others.
+#[test]
+fn a_kill_leaves_created_replaced_and_deleted_documents_all_old_or_all_new() {
+    let count =
+        |store: &Store| ask(store, "a.xml", "count(//done)").unwrap().parse::<usize>().unwrap();
+    if let Some(root) = as_writer() {
+        let store = open(&root);
+        for done in count(&store).. {
+            let xml = format!("<n>{}</n>", done + 1);
+            let moved = store.transact(&[&path("")], |transaction| {
+                transaction.update(&update_plan("a.xml", APPEND), ROOMY)?;
+                transaction.replace(&path("b.xml"), xml.as_bytes())?;
+                transaction.delete(&path(&format!("db/{done}/c.xml")))?;
+                transaction.create(&path(&format!("db/{}/c.xml", done + 1)), xml.as_bytes())
+            });
+            moved.unwrap();
+            println!("{ACKNOWLEDGED}");
+        }
+    }
+    let folder = folder(&[("a.xml", "<r/>"), ("b.xml", "<n>0</n>"), ("db/0/c.xml", "<n>0</n>")]);
+    let test = "crashes::a_kill_leaves_created_replaced_and_deleted_documents_all_old_or_all_new";
+    let (mut rng, mut stored) = (fastrand::Rng::with_seed(2), 0);
+    for _ in 0..std::env::var("STORE_KILLS").map_or(25, |count| count.parse().unwrap()) {
+        let mut child = writer(test, folder.path(), "").spawn().unwrap();
+        let lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let mut acknowledged = lines.filter(|line| line.ends_with(ACKNOWLEDGED));
+        acknowledged.next().unwrap();
+        std::thread::sleep(Duration::from_micros(rng.u64(..12_000)));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let least = stored + 1 + acknowledged.count();
+        let before_recovery = Store::open_read_only(folder.path(), Limits::default()).unwrap();
+        stored = count(&before_recovery);
+        assert!((least..=least + 1).contains(&stored), "{stored} stored, {least} acknowledged");
+        for store in [before_recovery, open(folder.path())] {
+            assert_eq!(count(&store), stored);
+            assert_eq!(ask(&store, "", "/n/text()").unwrap(), format!("{stored},{stored}"));
+        }
+    }
 }

@@ -15,7 +15,7 @@ const COUNT_UP: &str = "<x:variable name='n' select='number(//n) + 1'/>\
     <x:update select='//n'><x:value-of select='$n'/></x:update>";
 
 /// The file after an update, which must read back as what the store serves.
-fn saved(file: impl AsRef<[u8]>, operations: &str) -> Vec<u8> {
+pub fn saved(file: impl AsRef<[u8]>, operations: &str) -> Vec<u8> {
     let folder = folder(&[(DOCUMENT, file)]);
     let store = open(folder.path());
     assert!(change(&store, DOCUMENT, operations).unwrap() > 0);
@@ -49,7 +49,7 @@ fn a_file_keeps_its_encoding_mark_and_line_ends() {
     let latin1 = |body: &[u8]| [b"<?xml version='1.0' encoding='ISO-8859-1'?>", body].concat();
     assert_eq!(
         saved(latin1(b"<r k='\xFC'><a/></r>"), SET_A),
-        latin1(b"<r k=\"\xFC\"><a>\xE9&#8364;</a></r>")
+        latin1(b"<r k='\xFC'><a>\xE9&#8364;</a></r>")
     );
     let renamed = saved(latin1(b"<r>\xFC</r>"), "<x:rename select='/r'>ж</x:rename>");
     assert_eq!(renamed, "<?xml version='1.0' encoding='UTF-8'?><ж>ü</ж>".as_bytes());

@@ -37,9 +37,8 @@ fn what_is_taken_over_equals_what_is_made_anew() {
             let request = operation(rng) + &operation(rng);
             change(&store, DOCUMENT, &request).unwrap();
             let saved = read(&folder.path().join(DOCUMENT));
-            assert!(Some(&saved) == store.file_bytes(&path(DOCUMENT)).as_ref(), "{request}");
             let fresh = Store::single(path(DOCUMENT), &saved, Limits::default()).unwrap();
-            for xpath in queries {
+            for xpath in queries.into_iter().chain(["/"]) {
                 assert_eq!(ask(&store, DOCUMENT, xpath), ask(&fresh, DOCUMENT, xpath), "{request}");
             }
         }

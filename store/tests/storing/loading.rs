@@ -3,7 +3,7 @@
 use std::os::unix::fs::symlink;
 
 use xveil_rewriter::Rewriter;
-use xveil_store::{Contents, OpenError, Store, StoreError};
+use xveil_store::{Contents, Endings, Files, OpenError, Store, StoreError};
 use xveil_tests::{canonical, corpus, read};
 use xveil_xml::Limits;
 
@@ -120,4 +120,22 @@ fn what_cannot_be_opened_is_named() {
     let error = Store::open_file(&bad, path("db/a.xml"), Limits::default()).unwrap_err();
     let expected = format!("{}: `<r>` is never closed at line 1, column 1", bad.display());
     assert_eq!(error.to_string(), expected);
+}
+
+#[test]
+fn the_endings_decide_what_the_store_serves_and_the_tools_read() {
+    let folder =
+        folder(&["a.xml", "b.tei", "c.NXML", "d.mets.txt", "e.txt"].map(|name| (name, "<r/>")));
+    let given = Endings::new(&[".nxml", "mets.txt"]).unwrap();
+    for (endings, expected) in
+        [(Endings::default(), ["a.xml", "b.tei"]), (given, ["c.NXML", "d.mets.txt"])]
+    {
+        let store = Store::open_with(folder.path(), &endings, Limits::default()).unwrap();
+        assert_eq!(listing(&store, ""), expected);
+        let files = Files::in_folder(folder.path(), &endings).unwrap();
+        assert_eq!(files.list(), expected.map(|name| Ok(path(name))));
+    }
+    for bad in [&[][..], &[""], &["*.xml"], &["xml, tei"]] {
+        assert!(Endings::new(bad).unwrap_err().contains("`endings`"));
+    }
 }

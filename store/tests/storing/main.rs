@@ -2,12 +2,17 @@
 //! take. The differential tests cover the meaning of plans.
 #![cfg(test)]
 
+mod access;
+mod bytes;
 mod cost;
 mod crashes;
+mod documents;
+mod entities;
 mod files;
 mod increments;
 mod limits;
 mod loading;
+mod odd_files;
 mod shortcuts;
 
 use std::path::Path;

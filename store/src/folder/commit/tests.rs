@@ -1,10 +1,22 @@
 //! The moments of a commit that a kill or an editor hits only by chance.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
 use tempfile::TempDir;
 
 use super::*;
 
 const NAMES: [&str; 2] = ["a.xml", "b.xml"];
+
+thread_local! {
+    /// What `a.xml` in a folder held each time that the folder was synced.
+    static SYNCED: RefCell<Vec<String>> = RefCell::default();
+}
+
+pub fn note_sync(folder: &Path) {
+    SYNCED.with_borrow_mut(|synced| synced.extend(fs::read_to_string(folder.join(NAMES[0]))));
+}
 
 fn folder() -> (TempDir, PathBuf) {
     let folder = TempDir::new().unwrap();
@@ -17,7 +29,7 @@ fn prepared<'a>(root: &'a Path, names: &[&str]) -> Commit<'a> {
     let mut commit = Commit::new(root);
     for name in names {
         commit
-            .add(name, stamp(&root.join(name)).unwrap(), &[Segment::New(b"new".to_vec())])
+            .add(name, Stamp::at(&root.join(name)), Some(&[Segment::New(b"new"[..].into())]))
             .unwrap();
     }
     commit
@@ -28,7 +40,7 @@ fn interrupt(root: &Path, renamed: usize) {
     let mut commit = prepared(root, &NAMES);
     fs::rename(commit.journal().unwrap(), root.join(JOURNAL)).unwrap();
     commit.temporaries.clear();
-    for (file, ..) in &commit.files[..renamed] {
+    for (file, ..) in &commit.steps[..renamed] {
         fs::rename(&file.temporary, &file.target).unwrap();
     }
 }
@@ -68,4 +80,35 @@ fn an_edit_after_a_crash_is_left_to_the_operator() {
     let error = roll_forward(&root).unwrap_err().to_string();
     assert!(error.starts_with("b.xml was edited after an update of it was interrupted"), "{error}");
     assert_eq!(fs::read_to_string(root.join("b.xml")).unwrap(), "edited");
+}
+
+#[test]
+fn the_journal_is_on_disk_before_the_first_rename() {
+    let (_folder, root) = folder();
+    interrupt(&root, 0);
+    SYNCED.take();
+    roll_forward(&root).unwrap();
+    assert_eq!(SYNCED.take(), ["old", "new"]);
+}
+
+#[test]
+fn a_deletion_and_a_creation_are_finished_from_any_point_and_only_once() {
+    for done in 0..=2 {
+        let (_folder, root) = folder();
+        let mut commit = Commit::new(&root);
+        commit.add("a.xml", Stamp::at(&root.join("a.xml")), None).unwrap();
+        commit.add("c.xml", None, Some(&[Segment::New(b"new"[..].into())])).unwrap();
+        fs::rename(commit.journal().unwrap(), root.join(JOURNAL)).unwrap();
+        commit.temporaries.clear();
+        commit.steps[..done].iter().for_each(|(step, ..)| step.carry_out().unwrap());
+        let journal = fs::read(root.join(JOURNAL)).unwrap();
+        roll_forward(&root).unwrap();
+        assert_eq!(contents(&root), ["old", "new"]);
+
+        // A power cut may bring the journal back.
+        fs::write(root.join("a.xml"), "again").unwrap();
+        fs::write(root.join(JOURNAL), journal).unwrap();
+        roll_forward(&root).unwrap();
+        assert_eq!(contents(&root), ["again", "old", "new"]);
+    }
 }
