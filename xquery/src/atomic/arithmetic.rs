@@ -5,6 +5,7 @@ use std::ops::{Add, Div, Mul, Rem, Sub};
 
 use rust_decimal::RoundingStrategy;
 
+use super::lexical::untyped_number;
 use super::number::overflow;
 use super::{Atomic, AtomicType as T, Decimal, Duration, Moment, Rounding};
 use crate::{Error, Result};
@@ -57,10 +58,10 @@ pub fn arithmetic(operator: Arithmetic, left: &Atomic, right: &Atomic) -> Result
 fn by_type(operator: Arithmetic, left: &Atomic, right: &Atomic) -> Result<Atomic> {
     match (left, right) {
         (Atomic::Untyped(text), _) => {
-            return by_type(operator, &Atomic::parse(text, T::Double)?, right);
+            return by_type(operator, &Atomic::Double(untyped_number(text)?), right);
         }
         (_, Atomic::Untyped(text)) => {
-            return by_type(operator, left, &Atomic::parse(text, T::Double)?);
+            return by_type(operator, left, &Atomic::Double(untyped_number(text)?));
         }
         (Atomic::Double(_), _) | (_, Atomic::Double(_)) => {
             left.as_f64().zip(right.as_f64()).map(|(a, b)| floating(operator, a, b, Atomic::Double))
@@ -221,7 +222,7 @@ impl Atomic {
     /// Unary `+`.
     pub fn plus(&self) -> Result<Self> {
         match self {
-            Self::Untyped(text) => Self::parse(text, T::Double),
+            Self::Untyped(text) => untyped_number(text).map(Self::Double),
             Self::Integer(..) | Self::BigInteger(..) => self.cast(T::Integer),
             _ if self.is_numeric() => Ok(self.clone()),
             _ => Err(Error::new(

@@ -8,6 +8,8 @@ use icu_collator::options::{AlternateHandling, CaseLevel, CollatorOptions, MaxVa
 use icu_collator::preferences::{CollationCaseFirst, CollationNumericOrdering};
 use icu_collator::{CollatorBorrowed, CollatorPreferences};
 use icu_locale_core::Locale;
+use icu_properties::CodePointSetData;
+use icu_properties::props::GraphemeExtend;
 
 use super::Quoted;
 use crate::{Error, Meter, Result};
@@ -62,7 +64,8 @@ impl Collation {
         match self {
             Self::Codepoint => bytes / 64,
             Self::AsciiCaseless => bytes / 8,
-            Self::Unicode(_) => 4 + bytes * 2,
+            // The library cannot be stopped halfway, so megabytes are priced out of reach.
+            Self::Unicode(_) => (bytes / 256).saturating_pow(2).saturating_add(4 + bytes * 4),
         }
     }
 
@@ -74,7 +77,7 @@ impl Collation {
                 let lower = |byte: u8| byte.to_ascii_lowercase();
                 a.bytes().map(lower).cmp(b.bytes().map(lower))
             }
-            Self::Unicode(unicode) => unicode.collator.compare(a, b),
+            Self::Unicode(unicode) => unicode.collator.compare(&stream_safe(a), &stream_safe(b)),
         }
     }
 
@@ -93,7 +96,7 @@ impl Collation {
             Self::AsciiCaseless => text.as_bytes().to_ascii_lowercase().into(),
             Self::Unicode(unicode) => {
                 let mut key = Vec::new();
-                let Ok(()) = unicode.collator.write_sort_key_to(text, &mut key);
+                let Ok(()) = unicode.collator.write_sort_key_to(&stream_safe(text), &mut key);
                 key.into()
             }
         }
@@ -103,6 +106,7 @@ impl Collation {
     pub fn charge_key(&self, text: &str, meter: &Meter) -> Result<()> {
         // One character can stand for a phrase of 18, each with weights on several levels.
         let growth = if matches!(self, Self::Unicode(_)) { 32 } else { 1 };
+        meter.spend(self.cost(text.len()))?;
         meter.reserve(text.len() * growth)
     }
 
@@ -110,6 +114,26 @@ impl Collation {
     pub fn is_numeric(&self) -> bool {
         matches!(self, Self::Unicode(unicode) if unicode.numeric)
     }
+}
+
+/// Breaks up runs of over 30 combining marks with a character that collations ignore, as Unicode's
+/// stream-safe format does. No language has such runs, and the collator's time is quadratic in them.
+fn stream_safe(text: &str) -> Cow<'_, str> {
+    const MAX_RUN: usize = 30;
+    if text.len() <= 2 * MAX_RUN || text.is_ascii() {
+        return text.into();
+    }
+    let marks = CodePointSetData::new::<GraphemeExtend>();
+    let (mut safe, mut run) = (String::with_capacity(text.len()), 0);
+    for c in text.chars() {
+        run = if marks.contains(c) { run + 1 } else { 0 };
+        if run > MAX_RUN {
+            safe.push('\u{34F}');
+            run = 1;
+        }
+        safe.push(c);
+    }
+    safe.into()
 }
 
 impl Unicode {
@@ -188,5 +212,23 @@ impl Settings {
             _ => return None,
         }
         Some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use icu_normalizer::properties::CanonicalCombiningClassMapBorrowed;
+
+    use super::*;
+
+    #[test]
+    fn long_runs_of_any_combining_mark_are_broken_up() {
+        let classes = CanonicalCombiningClassMapBorrowed::new();
+        let marks = ('\0'..'\u{20000}').filter(|c| classes.get_u8(*c) != 0);
+        // These have no class, but decompose into marks.
+        for mark in marks.chain(['\u{F73}', '\u{F75}', '\u{F81}', '\u{FF9E}']) {
+            let run = mark.to_string().repeat(70);
+            assert_eq!(stream_safe(&run).matches('\u{34F}').count(), 2, "{mark:?}");
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::lexical::untyped_number;
 use super::{Atomic, AtomicType as T, Collation};
 use crate::{Error, Result};
 
@@ -62,6 +63,9 @@ pub fn general_compare(
         _ => untyped.cast(other.kind().primitive()),
     };
     match (a, b) {
+        (Atomic::Untyped(text), _) if let Some(b) = b.as_f64() => {
+            Ok(comparison.holds(untyped_number(text)?.partial_cmp(&b)))
+        }
         (Atomic::Untyped(_) | Atomic::String(..), Atomic::Untyped(_) | Atomic::String(..)) => {
             value_compare(comparison, a, b, collation)
         }

@@ -48,6 +48,12 @@ pub(super) fn invalid(text: &str, kind: AtomicType) -> Error {
     Error::new("FORG0001", format!("{} is not a valid {kind}", Quoted(text)))
 }
 
+/// Untyped text as an operand.
+#[inline]
+pub(super) fn untyped_number(text: &str) -> Result<f64> {
+    parse_floating(trim_space(text)).ok_or_else(|| invalid(text, AtomicType::Double))
+}
+
 impl Atomic {
     /// Casts a string to any type but `xs:QName`, which needs [`Atomic::cast_with`].
     pub fn parse(text: &str, kind: AtomicType) -> Result<Self> {

@@ -167,13 +167,18 @@ impl Digits {
         usize::try_from(index).ok().and_then(|index| self.digits.get(index)).copied().unwrap_or(0)
     }
 
+    fn is_halfway(&self, precision: i64) -> bool {
+        self.digits.last() == Some(&5)
+            && self.point.saturating_add(precision) == self.digits.len() as i64 - 1
+    }
+
     /// Keeps `precision` digits after the point.
     pub fn round(&mut self, precision: i64, rounding: Rounding) {
         let keep = self.point.saturating_add(precision);
         if keep >= self.digits.len() as i64 {
             return;
         }
-        let halfway = self.at(keep) == 5 && keep + 1 == self.digits.len() as i64;
+        let halfway = self.is_halfway(precision);
         let away = match rounding {
             Rounding::HalfUp if halfway => !self.negative,
             Rounding::HalfEven if halfway => self.at(keep - 1) % 2 == 1,
@@ -240,8 +245,15 @@ impl Atomic {
             digits.round(precision, rounding);
             digits
         };
-        // A double is rounded by its exact value, which has at most 767 significant digits.
-        let exact = |value: f64| rounded(Digits::read(&format!("{value:.767e}")));
+        // A double that looks halfway is rounded by its exact value, which has at most 767 digits.
+        let exact = |value: f64| {
+            let shortest = Digits::read(&format!("{value:e}"));
+            rounded(if shortest.is_halfway(precision) {
+                Digits::read(&format!("{value:.767e}"))
+            } else {
+                shortest
+            })
+        };
         let whole = |value: f64| match rounding {
             Rounding::HalfEven => value.round_ties_even(),
             Rounding::HalfUp => round_half_up(value),
