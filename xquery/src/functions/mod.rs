@@ -1,10 +1,16 @@
 //! The built-in functions. Each file has a group of them, and a table of their signatures.
 
+mod arrays;
 mod call;
 mod collations;
 mod dates;
 mod formatting;
+mod higher_order;
+mod json;
+mod maps;
+mod markup;
 mod numbers;
+pub(crate) mod options;
 mod qnames;
 mod random;
 mod regexes;
@@ -25,9 +31,14 @@ use crate::model::Sequence;
 use crate::syntax::{Name, ns};
 
 const TABLES: &[&[Builtin]] = &[
+    arrays::FUNCTIONS,
     collations::FUNCTIONS,
     dates::FUNCTIONS,
     formatting::FUNCTIONS,
+    higher_order::FUNCTIONS,
+    json::FUNCTIONS,
+    maps::FUNCTIONS,
+    markup::FUNCTIONS,
     numbers::FUNCTIONS,
     qnames::FUNCTIONS,
     random::FUNCTIONS,
