@@ -1,17 +1,26 @@
 //! Text that grows under the meter.
 
-use crate::{Held, Meter, Result};
+use crate::{Error, Held, Limit, Meter, Result};
+
+/// The payload of the error for text beyond [`max_bytes`](super::Parameters::max_bytes).
+#[derive(Debug)]
+pub struct TooLong;
 
 /// It pays for its room in advance, so most appends cost one comparison.
 pub(crate) struct Buffer<'a> {
     pub meter: &'a Meter,
     text: String,
     held: Held,
+    max_bytes: usize,
 }
 
 impl<'a> Buffer<'a> {
     pub fn new(meter: &'a Meter) -> Self {
-        Self { meter, text: String::new(), held: Held::default() }
+        Self::of_at_most(usize::MAX, meter)
+    }
+
+    pub fn of_at_most(max_bytes: usize, meter: &'a Meter) -> Self {
+        Self { meter, text: String::new(), held: Held::default(), max_bytes }
     }
 
     #[inline]
@@ -50,7 +59,12 @@ impl<'a> Buffer<'a> {
 
     #[cold]
     fn grow(&mut self, needed: usize) -> Result<()> {
-        let more = needed.max(self.text.len() / 2).max(64);
+        let room = self.max_bytes.saturating_sub(self.text.len());
+        if needed > room {
+            let message = format!("the result has more than {} bytes", self.max_bytes);
+            return Err(Error::limit(Limit::Memory, message).with_payload(TooLong));
+        }
+        let more = needed.max(self.text.len() / 2).max(64).min(room);
         self.meter.reserve(more)?;
         self.text.reserve_exact(more);
         self.held.set(self.text.capacity());

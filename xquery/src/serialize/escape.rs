@@ -81,7 +81,7 @@ fn write_markup(text: &str, context: Context, encoding: Encoding, out: &mut Buff
         let Some(c) = text[start..].chars().next() else { break };
         at = start + c.len_utf8();
         let escaped: Cow<str> = match (c, context) {
-            ('<' | '>', Context::HtmlAttribute) | ('"' | '\n' | '\t', Context::Text) => continue,
+            ('<' | '>', Context::HtmlAttribute) | ('>', Context::Attribute) | ('"' | '\n' | '\t', Context::Text) => continue,
             ('&', Context::HtmlAttribute) if text[at..].starts_with('{') => continue,
             ('<', _) => "&lt;".into(),
             ('>', _) => "&gt;".into(),
@@ -102,7 +102,7 @@ fn needs_reference(c: char, encoding: Encoding) -> bool {
 }
 
 fn reference(c: char) -> String {
-    format!("&#x{:X};", u32::from(c))
+    format!("&#{};", u32::from(c))
 }
 
 /// For names, comments and the like, which cannot hold a reference.

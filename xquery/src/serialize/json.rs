@@ -10,11 +10,9 @@ use crate::{Error, Result};
 
 pub(super) fn write(value: &Sequence, parameters: &Parameters, out: &mut Buffer) -> Result<()> {
     out.meter.spend(8 * parameters.cdata_elements.len())?;
-    let for_nodes = Parameters {
-        indent: parameters.indent,
-        cdata_elements: parameters.cdata_elements.clone(),
-        ..Parameters::default()
-    };
+    let mut for_nodes = Parameters::default();
+    for_nodes.indent = parameters.indent;
+    for_nodes.cdata_elements.clone_from(&parameters.cdata_elements);
     Json { parameters, for_nodes, out, depth: 0 }.value(value)
 }
 

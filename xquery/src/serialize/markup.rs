@@ -256,7 +256,9 @@ impl Output for Markup<'_, '_> {
         };
         self.outer.push(std::mem::replace(&mut self.current, open));
         self.in_start_tag = true;
-        for &(prefix, namespace) in changed {
+        let mut changed = changed.to_vec();
+        changed.sort_by_key(|binding| binding.0);
+        for (prefix, namespace) in changed {
             if prefix == name.prefix {
                 self.declare((prefix, name.namespace))?;
             } else if !flavor.drops_prefix(namespace) {

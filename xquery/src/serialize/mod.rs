@@ -14,6 +14,7 @@ mod sources;
 mod tests;
 
 pub(crate) use buffer::Buffer;
+pub use buffer::TooLong;
 pub(crate) use json::write_json_character;
 pub use parameters::{Encoding, Method, Parameters};
 
@@ -23,7 +24,7 @@ use crate::{Meter, Result};
 /// The text counts against the meter's memory while it grows. It holds only characters of the
 /// chosen encoding; [`Parameters::encode`] gives its bytes.
 pub fn serialize(value: &Sequence, parameters: &Parameters, meter: &Meter) -> Result<String> {
-    let mut out = Buffer::new(meter);
+    let mut out = Buffer::of_at_most(parameters.max_bytes, meter);
     write(value, parameters, &mut out)?;
     Ok(out.finish())
 }

@@ -18,6 +18,19 @@ pub enum Method {
     Adaptive,
 }
 
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Xml => "xml",
+            Self::Xhtml => "xhtml",
+            Self::Html => "html",
+            Self::Text => "text",
+            Self::Json => "json",
+            Self::Adaptive => "adaptive",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Encoding {
     Utf8,
@@ -64,6 +77,10 @@ pub struct Parameters {
     pub item_separator: Option<String>,
     pub omit_xml_declaration: bool,
     pub media_type: Option<String>,
+    /// Longer text is an error whose payload is [`TooLong`](super::TooLong).
+    pub max_bytes: usize,
+    /// The names that were set.
+    given: Vec<&'static str>,
     pub(super) allow_duplicate_names: bool,
     pub(super) byte_order_mark: bool,
     pub(super) cdata_elements: HashSet<Name>,
@@ -91,6 +108,8 @@ impl Default for Parameters {
             item_separator: None,
             omit_xml_declaration: true,
             media_type: None,
+            max_bytes: usize::MAX,
+            given: Vec::new(),
             allow_duplicate_names: false,
             byte_order_mark: false,
             cdata_elements: HashSet::new(),
@@ -148,6 +167,11 @@ impl Parameters {
     /// Whether [`set`](Self::set) knows this name.
     pub fn is_known(name: &str) -> bool {
         PARAMETERS.iter().any(|(known, _)| *known == name)
+    }
+
+    /// Whether a parameter was set by name or by a prolog, and so is no mere default.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given.contains(&name)
     }
 
     /// Sets a standard parameter. An unknown name is `XQST0109`, and a wrong value `SEPM0016`.
@@ -220,6 +244,7 @@ impl Parameters {
                 return Err(Error::new("XQST0109", message));
             }
         }
+        self.given.extend(PARAMETERS.iter().map(|(known, _)| *known).find(|known| *known == name));
         Ok(())
     }
 
@@ -254,15 +279,9 @@ impl Parameters {
 }
 
 fn method(name: &str) -> Option<Method> {
-    Some(match name.strip_prefix("Q{}").unwrap_or(name) {
-        "xml" => Method::Xml,
-        "xhtml" => Method::Xhtml,
-        "html" => Method::Html,
-        "text" => Method::Text,
-        "json" => Method::Json,
-        "adaptive" => Method::Adaptive,
-        _ => return None,
-    })
+    use Method::*;
+    let name = name.strip_prefix("Q{}").unwrap_or(name);
+    [Xml, Xhtml, Html, Text, Json, Adaptive].into_iter().find(|method| method.name() == name)
 }
 
 fn encoding(name: &str) -> Result<Encoding> {

@@ -23,8 +23,24 @@ fn indentation_leaves_mixed_content_alone() {
 
 #[test]
 fn an_encoding_escapes_what_it_lacks() {
-    assert_eq!(written("<a>é€</a>", &[("encoding", "iso-8859-1")]), b"<a>\xE9&#x20AC;</a>");
+    assert_eq!(written("<a>é€</a>", &[("encoding", "iso-8859-1")]), b"<a>\xE9&#8364;</a>");
     assert_eq!(written("<a/>", &[("encoding", "UTF-16")]), b"\xFE\xFF\0<\0a\0/\0>");
+}
+
+#[test]
+fn plain_xml_is_written_as_in_other_replies() {
+    let xml = "<p:a xmlns=\"d\" xmlns:b=\"b\" xmlns:p=\"p\" c=\"&lt;>&quot;&#9;&#10;\">&gt;&#13;\"</p:a>";
+    assert_eq!(String::from_utf8(written(xml, &[])).unwrap(), xveil_tests::canonical(xml));
+}
+
+#[test]
+fn the_limit_on_bytes_is_exact() {
+    let (value, mut parameters) = (Sequence::from("x".repeat(100)), Parameters::default());
+    parameters.max_bytes = 100;
+    assert!(serialize(&value, &parameters, &Meter::default()).is_ok());
+    parameters.max_bytes = 99;
+    let error = serialize(&value, &parameters, &Meter::default()).unwrap_err();
+    assert!(error.payload::<TooLong>().is_some());
 }
 
 #[test]

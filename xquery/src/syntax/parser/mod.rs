@@ -55,6 +55,8 @@ pub struct Settings {
     pub modules: Vec<String>,
     /// Accepts eXist-db's `update` statements and BaseX's `update {}`.
     pub vendor_syntax: bool,
+    /// A lower limit than [`MAX_DEPTH`].
+    pub max_depth: Option<usize>,
 }
 
 /// Parses a query, in linear time. The deepest query needs several megabytes of stack.
@@ -148,10 +150,11 @@ impl<'a> Parser<'a> {
     /// Counts levels that come to stand above what has been read, as an operator does.
     fn add_levels(&mut self, levels: usize) -> Result<()> {
         self.deepest += levels;
-        if self.deepest <= MAX_DEPTH {
+        let most = self.settings.max_depth.map_or(MAX_DEPTH, |most| most.min(MAX_DEPTH));
+        if self.deepest <= most {
             return Ok(());
         }
-        let message = format!("the query nests more than {MAX_DEPTH} levels deep");
+        let message = format!("the query nests more than {most} levels deep");
         let help = "each operator, step, predicate and clause counts; a sequence's items do not";
         Err(Error::limit(Limit::Depth, message).at(Span::new(self.at, self.at)).with_help(help))
     }
