@@ -81,7 +81,9 @@ fn write_markup(text: &str, context: Context, encoding: Encoding, out: &mut Buff
         let Some(c) = text[start..].chars().next() else { break };
         at = start + c.len_utf8();
         let escaped: Cow<str> = match (c, context) {
-            ('<' | '>', Context::HtmlAttribute) | ('>', Context::Attribute) | ('"' | '\n' | '\t', Context::Text) => continue,
+            ('<' | '>', Context::HtmlAttribute)
+            | ('>', Context::Attribute)
+            | ('"' | '\n' | '\t', Context::Text) => continue,
             ('&', Context::HtmlAttribute) if text[at..].starts_with('{') => continue,
             ('<', _) => "&lt;".into(),
             ('>', _) => "&gt;".into(),

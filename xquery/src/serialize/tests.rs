@@ -29,8 +29,11 @@ fn an_encoding_escapes_what_it_lacks() {
 
 #[test]
 fn plain_xml_is_written_as_in_other_replies() {
-    let xml = "<p:a xmlns=\"d\" xmlns:b=\"b\" xmlns:p=\"p\" c=\"&lt;>&quot;&#9;&#10;\">&gt;&#13;\"</p:a>";
-    assert_eq!(String::from_utf8(written(xml, &[])).unwrap(), xveil_tests::canonical(xml));
+    let xml =
+        "<p:a xmlns=\"d\" xmlns:b=\"b\" xmlns:p=\"p\" c=\"&lt;>&quot;&#9;&#10;\">&gt;&#13;\"</p:a>";
+    let mut writer = xveil_xml::Writer::new();
+    xveil_xml::read(xml, &Default::default(), |event| writer.event(event)).unwrap();
+    assert_eq!(written(xml, &[]), writer.finish().as_bytes());
 }
 
 #[test]
