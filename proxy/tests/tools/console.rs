@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::harness::{Connection, Reply, Request, Setup};
-use crate::support::{Console, Link, PATIENTS, run, text};
+use crate::support::{Console, Link, PATIENTS, deployment, run, text};
 
 fn send(link: &Link, request: &Request) -> Reply {
     Connection::open(link.address).and_then(|mut open| open.send(request)).expect("a reply")
@@ -104,4 +104,15 @@ fn a_taken_port_is_named() {
     let port = console.next_link().address.port().to_string();
     run(&setup, "console --policy policy.toml data --port", &[&port])
         .says(2, &["cannot listen", &port]);
+}
+
+#[test]
+fn it_can_show_another_day() {
+    let setup = deployment(&["accept read /r[@until >= $TODAY]"], "<r until='20010101'/>");
+    for (more, exists) in [(&[][..], false), (&["--today", "2001-01-01"], true)] {
+        let mut console = Console::start_with(&setup, more);
+        let link = console.next_link();
+        let view = json!({"call": "view", "document": 0, "user": {"name": "ann"}});
+        assert_eq!(send(&link, &post("/api", &sign_in(&link), &view)).json()["exists"], exists);
+    }
 }

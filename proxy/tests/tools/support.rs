@@ -124,7 +124,11 @@ pub struct Link {
 
 impl Console {
     pub fn start(setup: &Setup) -> Self {
-        Self(Running::start(&mut command(setup, "console --json --policy policy.toml data", &[])))
+        Self::start_with(setup, &[])
+    }
+
+    pub fn start_with(setup: &Setup, more: &[&str]) -> Self {
+        Self(Running::start(&mut command(setup, "console --json --policy policy.toml data", more)))
     }
 
     pub fn next_link(&mut self) -> Link {
