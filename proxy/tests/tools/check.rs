@@ -207,3 +207,13 @@ fn a_hidden_value_that_stands_elsewhere() {
         with(&hide, value, rest).says(0, &["No findings"]);
     }
 }
+
+#[test]
+fn the_example_policy_meets_few_copies_in_real_records() {
+    let Some(records) = xveil_tests::corpus("documents/ccda") else { return };
+    let words = "check --json --policy policy.toml --path records";
+    let report = run(&ccda(), words, &[records.to_str().unwrap()]).json();
+    let copies = list(&report["findings"]).iter().filter(|it| it["kind"] == "visible-copy");
+    let [only] = Vec::from_iter(copies)[..] else { panic!("{report:#}") };
+    assert!(text(&only["message"]).starts_with("\"Social History\" is hidden"), "{only:#}");
+}

@@ -30,7 +30,10 @@ fn a_folder_gives_the_documents_that_the_store_serves() {
         assert_eq!(checked.json()["documents"], count);
     }
     let diff = run(&site(), "diff --policy policy.toml --against other.toml data", &[]);
-    diff.says(1, &["on 3 documents", "would not serve \"link.xml\""]);
+    diff.says(
+        1,
+        &["on 3 documents", "would not serve \"link.xml\"", "for want of `endings`: \"d.nxml\""],
+    );
     for (top, file) in [("", "b.tei"), ("endings = ['xml', 'nxml']", "d.nxml")] {
         run(&with_tests(site(), top, "never_sees = 'Ada'"), "test tests.toml", &[])
             .says(1, &[file]);
@@ -69,4 +72,18 @@ fn every_command_takes_the_day() {
         let setup = with_tests(site(), top, &format!("never_sees = 'news'\n{own}"));
         run(&setup, "test tests.toml", option).says(code, &[]);
     }
+}
+
+#[test]
+fn entities_come_from_the_folder_as_in_the_store() {
+    let xml = "<!DOCTYPE r SYSTEM 'r.dtd'><r>&who;&ndash;</r>";
+    let setup = deployment(&[READ_ALL], xml).document("r.dtd", "<!ENTITY who 'Ada'>");
+    for words in [
+        "view --policy policy.toml --as ann data/d.xml",
+        "query --policy policy.toml --as ann data/d.xml /",
+    ] {
+        run(&setup, words, &[]).says(0, &["<r>Ada–</r>"]);
+    }
+    run(&with_tests(setup, "", "never_sees = 'Ada'"), "test tests.toml", &[])
+        .says(1, &["ann sees"]);
 }

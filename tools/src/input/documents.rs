@@ -11,7 +11,7 @@ use xveil_store::{Endings, Files};
 use xveil_xml::Limits;
 
 use super::file::{Input, is_standard_input};
-use crate::terminal::{note, quoted};
+use crate::terminal::{counted, listed, note, quoted};
 
 /// Which files of a folder are documents, and where they would be in a backend.
 #[derive(clap::Args, Debug, Default)]
@@ -88,6 +88,11 @@ impl Placing {
                     note(&format!("note: the store would not serve {path} in {folder}: {reason}"));
                 }
             }
+        }
+        let ignored = Vec::from_iter(files.ignored().iter().map(|path| quoted(path)));
+        if !ignored.is_empty() {
+            let (count, names) = (counted(ignored.len(), "file"), listed(&ignored, 3));
+            note(&format!("note: passed over {count} in {folder}, for want of `endings`: {names}"));
         }
         if places.is_empty() {
             bail!(help = format!("the endings are {endings}"), "{folder} holds no document");
