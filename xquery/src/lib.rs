@@ -13,6 +13,7 @@ mod meter;
 pub mod model;
 mod picture;
 mod regex;
+pub mod selection;
 pub mod serialize;
 pub mod syntax;
 
