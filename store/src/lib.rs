@@ -12,6 +12,7 @@ mod document;
 mod error;
 mod eval;
 mod folder;
+mod in_place;
 mod reader;
 mod snapshot;
 mod store;
@@ -21,7 +22,9 @@ mod update;
 
 pub use budget::Budget;
 pub use error::{OpenError, Problem, StoreError};
+pub use eval::Wanted;
 pub use folder::{Endings, Files};
+pub use in_place::{InPlace, Part, View, Way};
 pub use reader::{Contents, Reader};
 pub use store::Store;
 pub use transaction::{MOST_DOCUMENT_BYTES, Transaction};

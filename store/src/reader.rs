@@ -9,13 +9,14 @@ use xveil_rewriter::{Answer, Page};
 use crate::budget::{GO, Meter};
 use crate::eval::Run;
 use crate::snapshot::Snapshot;
-use crate::{Budget, StoreError};
+use crate::{Budget, InPlace, StoreError};
 
 /// Reads one state of the store, whatever is written meanwhile.
 #[derive(Clone, Debug)]
 pub struct Reader {
     snapshot: Arc<Snapshot>,
     cancelled: Option<Arc<AtomicBool>>,
+    most_uncounted: u64,
 }
 
 /// What a user finds at a path.
@@ -28,12 +29,22 @@ pub enum Contents {
 
 impl Reader {
     pub(crate) fn new(snapshot: Arc<Snapshot>) -> Self {
-        Self { snapshot, cancelled: None }
+        Self { snapshot, cancelled: None, most_uncounted: u64::MAX }
     }
 
     /// Its requests end soon after `flag` is set.
     pub fn cancelled_by(self, flag: Arc<AtomicBool>) -> Self {
         Self { cancelled: Some(flag), ..self }
+    }
+
+    /// Its requests also fail after so many of the steps that a budget does not count. That may
+    /// depend on hidden values, so such a request must be tried again without this limit.
+    pub fn brief(self, steps: u64) -> Self {
+        Self { most_uncounted: steps, ..self }
+    }
+
+    pub fn in_place(&self, budget: Budget) -> InPlace {
+        InPlace::new(Arc::clone(&self.snapshot), self.meter(budget))
     }
 
     pub fn query(&self, plan: &Plan, page: Page, budget: Budget) -> Result<Answer, StoreError> {
@@ -79,7 +90,7 @@ impl Reader {
     }
 
     fn meter(&self, budget: Budget) -> Meter {
-        Meter::new(budget, self.cancelled.clone())
+        Meter::new(budget, self.cancelled.clone()).with_most_uncounted(self.most_uncounted)
     }
 
     fn start<'a>(&'a self, plan: &'a Plan, meter: &'a Meter) -> Result<Run<'a>, StoreError> {

@@ -110,10 +110,12 @@ impl Drop for CancelOnDrop {
 
 /// `None` when the read is too large for the runtime's thread.
 fn inline<T>(
+    reader: &Reader,
     budget: Budget,
-    work: impl FnOnce(Budget) -> Result<T, StoreError>,
+    work: impl FnOnce(&Reader, Budget) -> Result<T, StoreError>,
 ) -> Option<Result<T, StoreError>> {
-    let result = work(Budget { work: budget.work.min(INLINE_WORK), ..budget });
+    let brief = reader.clone().brief(INLINE_WORK);
+    let result = work(&brief, Budget { work: budget.work.min(INLINE_WORK), ..budget });
     (!matches!(result, Err(StoreError::OverBudget))).then_some(result)
 }
 
@@ -122,7 +124,7 @@ async fn read<T: Send + 'static>(
     budget: Budget,
     work: impl Fn(&Reader, Budget) -> Result<T, StoreError> + Send + 'static,
 ) -> Result<T, BackendError> {
-    if let Some(result) = inline(budget, |budget| work(&reader, budget)) {
+    if let Some(result) = inline(&reader, budget, &work) {
         return Ok(result?);
     }
     // Boxed, so that a small read does not carry its timer.
@@ -148,7 +150,9 @@ fn view(reader: Reader, plan: Arc<Plan>, budget: Budget) -> Result<DocumentStrea
         chunks.push(Ok(Bytes::from(chunk)));
         true
     };
-    if let Some(result) = inline(budget, |budget| reader.stream(&plan, budget, collect)) {
+    if let Some(result) =
+        inline(&reader, budget, |reader, budget| reader.stream(&plan, budget, collect))
+    {
         result?;
         return Ok(stream::iter(chunks).boxed());
     }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use xveil_rewriter::plan::{Expr, Nodes, Reading};
-use xveil_rewriter::{Answer, Item, Kind as ItemKind, Page};
+use xveil_rewriter::{Answer, Item, Page};
 use xveil_xml::Writer;
 
 use super::{Focus, Need, Node, Run};
@@ -56,7 +56,7 @@ impl<'a> Run<'a> {
         Answer::Nodes { hits: page.count_hits.then_some(hits), items }
     }
 
-    fn item(
+    pub fn item(
         &self,
         node: Node,
         reading: &'a Reading,
@@ -86,15 +86,7 @@ impl<'a> Run<'a> {
         let label = self.view_label(node, reading);
         let document = &self.documents[node.document as usize];
         ControlFlow::Continue(Item {
-            kind: match kind {
-                Kind::Document => ItemKind::Document,
-                Kind::Element => ItemKind::Element,
-                Kind::Attribute => ItemKind::Attribute,
-                Kind::Text | Kind::Indentation => ItemKind::Text,
-                Kind::Comment => ItemKind::Comment,
-                Kind::Instruction => ItemKind::Instruction,
-                Kind::Namespace => ItemKind::Namespace,
-            },
+            kind: kind.into(),
             name: (!label.written.is_empty()).then(|| label.to_qname()),
             content,
             path: (kind == Kind::Document).then(|| document.path.clone()),

@@ -32,7 +32,7 @@ pub(super) enum Members {
 }
 
 /// The part of ascending `ids` that lies in `range`.
-fn within<'s>(ids: &'s [Id], range: &Range<Id>) -> &'s [Id] {
+pub(super) fn within<'s>(ids: &'s [Id], range: &Range<Id>) -> &'s [Id] {
     let from = &ids[ids.partition_point(|&id| id < range.start)..];
     &from[..from.partition_point(|&id| id < range.end)]
 }
@@ -148,7 +148,7 @@ impl Span {
         name: NameId,
         size: usize,
     ) -> Option<&'t [Id]> {
-        let steps_left = self.ids.len() * FIRST_WALK / (size - self.ids.len());
+        let steps_left = self.ids.len() * FIRST_WALK / (size - self.ids.len()).max(1);
         if steps_left <= FIRST_WALK {
             return None;
         }

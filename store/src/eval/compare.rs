@@ -164,7 +164,7 @@ impl<'a> Run<'a> {
         let far = far_nodes(scanned).filter(|_| equal && !is_fixed);
         let (texts, steering) = match far.and_then(|far| Some((self.value_names(far.0)?, far))) {
             Some((names, (nodes, reader))) => {
-                let steering = Steering::default();
+                let steering = Steering::new(self);
                 let nodes = self.guided_nodes(nodes, Need::Any, Some(steering.guide()));
                 (Texts::of_nodes(nodes, reader), Some((steering, names)))
             }

@@ -1,18 +1,15 @@
 //! Decides a guard once for each class of nodes. Only what depends on values or siblings is left
-//! to ask of each node, so most guards cost one look in a table.
+//! to ask of each node, so most guards cost one look in a table. None of this is counted work.
 
-use std::cell::{Cell, OnceCell, RefCell};
-use std::rc::Rc;
+use std::cell::{OnceCell, RefCell};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use xveil_rewriter::plan::{ByKind, Guard, NameSwitch, NameTest, NodeTest, Nodes};
+use xveil_rewriter::plan::{ByKind, Guard, NameSwitch, NameTest, NodeTest};
 use xveil_xml::Name;
 
-use super::guide::Steering;
 use super::verdict::Verdict;
-use super::{Need, Node, PerDocument, Run, address, once};
-use crate::budget::{GO, stop_if};
+use super::{Node, PerDocument, Run, address, once};
 use crate::tree::{Class, Kind, Label};
 
 const PAGE: usize = 32;
@@ -55,7 +52,7 @@ impl<'a> Check<'a> {
     #[inline]
     pub fn passes(&self, run: &Run<'a>, node: Node) -> bool {
         if node.namespace != 0 {
-            return run.decide(self.guard, run.site(node)).holds(run, node);
+            return run.meter.uncounted(|| run.decide(self.guard, run.site(node)).holds(run, node));
         }
         self.verdict(run, run.tree(node).class(node.id)).holds(run, node)
     }
@@ -65,7 +62,7 @@ impl<'a> Check<'a> {
         let page = self.pages.get().and_then(|pages| pages[class as usize / PAGE].get());
         match page.and_then(|page| page[class as usize % PAGE].get()) {
             Some(verdict) => verdict,
-            None => self.first_verdict(run, class),
+            None => run.meter.uncounted(|| self.first_verdict(run, class)),
         }
     }
 
@@ -136,10 +133,7 @@ impl<'a> Run<'a> {
                 Verdict::chain(self, false, each(inner), self.decide(guard, site.class.into()))
             }
             Guard::Within(inner) => self.chain(inner, false, site.class),
-            Guard::Holds(test) => self.shared(&**test, || {
-                let test = self.boolean(test);
-                Verdict::test(move |run, node| run.meter.scoped(|| test(run, &node.into())))
-            }),
+            Guard::Holds(test) => self.shared(&**test, || self.condition(test)),
             Guard::Member(nodes) => self.shared(&**nodes, || self.membership(nodes)),
             Guard::InDocument(glob) => self.shared(&**glob, || {
                 let (glob, known) = (Arc::clone(glob), PerDocument::new());
@@ -216,38 +210,6 @@ impl<'a> Run<'a> {
             self.decisions.chains.borrow_mut().insert(key(class), verdict.clone());
         }
         verdict
-    }
-
-    /// The first nodes are looked for along their own ancestors, so that a look-up stays cheap.
-    /// Once that has cost a fair part of the whole set, the set is built.
-    fn membership(&self, nodes: &'a Nodes) -> Verdict<'a> {
-        let steering = Steering::default();
-        let members = self.guided_nodes(nodes, Need::Any, Some(steering.guide()));
-        let known = PerDocument::<Rc<(Cell<u64>, OnceCell<Vec<u64>>)>>::new();
-        Verdict::test(move |run, node| {
-            let (spent, bits) = &*known.get(node, Rc::default);
-            let (size, before) = (run.tree(node).len() as usize, run.meter.used());
-            if node.namespace != 0 || spent.get() <= size as u64 / 16 {
-                steering.toward_node(node);
-                let mut is_it = |member| stop_if(member == node);
-                let found = run.meter.scoped(|| members.each(run, &node.into(), &mut is_it));
-                spent.set(spent.get() + run.meter.used() - before);
-                return found.is_break();
-            }
-            let bits = bits.get_or_init(|| {
-                let mut bits = vec![0; size.div_ceil(64)];
-                let _ = run.meter.keep(size / 8);
-                steering.release();
-                let mut add = |member: Node| {
-                    bits[member.id as usize / 64] |=
-                        u64::from(member.namespace == 0) << (member.id % 64);
-                    GO
-                };
-                let _ = run.meter.scoped(|| members.each(run, &node.into(), &mut add));
-                bits
-            });
-            bits[node.id as usize / 64] >> (node.id % 64) & 1 == 1
-        })
     }
 }
 

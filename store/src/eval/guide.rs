@@ -4,10 +4,9 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use xveil_policy::RESTRICTED;
-
+use super::look_up::{Found, string_key};
 use super::{Node, Run};
-use crate::tree::{DOCUMENT, Id, NameId, Tree, value_key};
+use crate::tree::{DOCUMENT, Id, NameId, Tree};
 
 /// So many targets are always worth following.
 const FEW_TARGETS: usize = 64;
@@ -15,14 +14,21 @@ const FEW_TARGETS: usize = 64;
 /// never pays for a long trail, and one that goes on walks only a part of that trail's length.
 const TARGETS_PER_WALKED: usize = 8;
 const USUAL_DEPTH: usize = 16;
+/// With a trail this short, no other guide is asked.
+const SHORT_TRAIL: usize = 64;
+/// When more than one in so many nodes has the value, a scan is about as fast.
+const NODES_PER_VALUE: usize = 128;
+/// The same for a name.
+const NODES_PER_NAME: usize = 16;
 
 /// Gives the targets in a node's document, in any order, unless there are more than so many.
-pub(super) type Targets<'a> = Box<dyn Fn(&Run<'a>, Node, usize) -> Option<Vec<Id>> + 'a>;
+pub(super) type Targets<'a> = Box<dyn Fn(&Run<'a>, Node, usize) -> Option<Found<'a>> + 'a>;
 /// The targets and their ancestors, in document order.
 pub(super) type Trail = Rc<[Id]>;
 
 pub(super) struct Guide<'a> {
     targets: Targets<'a>,
+    nodes_per_target: usize,
     search: RefCell<Search>,
 }
 
@@ -36,21 +42,33 @@ struct Search {
 }
 
 impl<'a> Guide<'a> {
-    pub fn new(targets: Targets<'a>) -> Rc<Self> {
-        Rc::new(Self { targets, search: RefCell::default() })
+    pub fn to_values(targets: Targets<'a>) -> Rc<Self> {
+        Rc::new(Self { targets, nodes_per_target: NODES_PER_VALUE, search: RefCell::default() })
+    }
+
+    pub fn to_names(targets: Targets<'a>) -> Rc<Self> {
+        Rc::new(Self { targets, nodes_per_target: NODES_PER_NAME, search: RefCell::default() })
+    }
+
+    /// It looks no further in the document of `node`.
+    pub fn give_up(&self, node: Node) {
+        self.search.replace(Search { tried: usize::MAX, ..self.search_in(node) });
+    }
+
+    fn search_in(&self, node: Node) -> Search {
+        let search = Some(self.search.take()).filter(|search| search.document == node.document);
+        search.unwrap_or(Search { document: node.document, ..Search::default() })
     }
 
     fn trail(&self, run: &Run<'a>, node: Node, walked: usize) -> Option<Trail> {
-        let mut search = self.search.take();
-        if search.document != node.document {
-            search = Search { document: node.document, ..Search::default() };
-        }
+        let mut search = self.search_in(node);
         search.walked += walked;
         let most = FEW_TARGETS + TARGETS_PER_WALKED * search.walked;
-        if search.trail.is_none() && most > 2 * search.tried {
-            search.tried = most;
-            search.trail = (self.targets)(run, node, most).map(|targets| {
-                let trail = with_ancestors(run.tree(node), targets);
+        if search.trail.is_none() && most / 2 > search.tried {
+            let limit = FEW_TARGETS / 4 + run.tree(node).len() as usize / self.nodes_per_target;
+            search.tried = if most < limit { most } else { usize::MAX };
+            search.trail = (self.targets)(run, node, most.min(limit)).map(|targets| {
+                let trail = with_ancestors(run.tree(node), targets.sorted());
                 let _ = run.meter.spend(2 * trail.len());
                 trail.into()
             });
@@ -79,8 +97,14 @@ impl<'a> Guides<'a> {
 
     /// `walked` is the number of nodes that the caller has just visited for want of a trail.
     pub fn shortest_trail(&self, run: &Run<'a>, node: Node, walked: usize) -> Option<Trail> {
-        let trails = self.0.as_ref()?.iter().filter_map(|guide| guide.trail(run, node, walked));
-        trails.min_by_key(|trail| trail.len())
+        let mut shortest: Option<Trail> = None;
+        for trail in self.0.as_ref()?.iter().filter_map(|guide| guide.trail(run, node, walked)) {
+            if trail.len() <= SHORT_TRAIL {
+                return Some(trail);
+            }
+            shortest = shortest.filter(|best| best.len() <= trail.len()).or(Some(trail));
+        }
+        shortest
     }
 }
 
@@ -90,8 +114,8 @@ impl<'a> From<Option<Rc<Guide<'a>>>> for Guides<'a> {
     }
 }
 
-fn with_ancestors(tree: &Tree, mut targets: Vec<Id>) -> Vec<Id> {
-    targets.sort_unstable();
+/// `targets` are in document order.
+fn with_ancestors(tree: &Tree, targets: Vec<Id>) -> Vec<Id> {
     let (mut trail, mut previous) = (Vec::with_capacity(targets.len() + USUAL_DEPTH), DOCUMENT);
     trail.push(DOCUMENT);
     for target in targets {
@@ -105,36 +129,6 @@ fn with_ancestors(tree: &Tree, mut targets: Vec<Id>) -> Vec<Id> {
         previous = target;
     }
     trail
-}
-
-/// `None` for the values that a view can give to nodes that store another.
-pub(super) fn string_key(value: &str) -> Option<u64> {
-    (!matches!(value, "" | RESTRICTED)).then(|| value_key(value))
-}
-
-impl Run<'_> {
-    /// At least the nodes of these names whose value in any view has one of the keys.
-    pub(super) fn look_up(
-        &self,
-        node: Node,
-        names: &[NameId],
-        keys: &[u64],
-        most: usize,
-    ) -> Option<Vec<Id>> {
-        let (tree, mut found) = (self.tree(node), Vec::new());
-        // With more matches than this, a scan is about as fast.
-        let most = most.min(16 + tree.len() as usize / 128);
-        for index in names.iter().filter_map(|&name| tree.valued(name, self.vocabulary, self.meter))
-        {
-            for ids in keys.iter().map(|&key| index.simple(key)).chain([index.complex()]) {
-                if found.len() + ids.len() > most || self.meter.spend(1 + ids.len()).is_break() {
-                    return None;
-                }
-                found.extend_from_slice(ids);
-            }
-        }
-        Some(found)
-    }
 }
 
 #[derive(Default)]
@@ -151,20 +145,18 @@ pub(super) struct Steering<'a> {
     guide: Rc<Guide<'a>>,
 }
 
-impl Default for Steering<'_> {
-    fn default() -> Self {
+impl<'a> Steering<'a> {
+    pub fn new(run: &Run<'a>) -> Self {
         let aim = Rc::<RefCell<Aim>>::default();
-        let current = Rc::clone(&aim);
-        let guide = Guide::new(Box::new(move |run, node, most| match &*current.borrow() {
+        let (current, among) = (Rc::clone(&aim), run.among.get());
+        let guide = Guide::to_values(Box::new(move |run, node, most| match &*current.borrow() {
             Aim::Anywhere => None,
-            Aim::Node(target) => Some(vec![target.id]),
-            Aim::Values(names, keys) => run.look_up(node, names, keys, most),
+            Aim::Node(target) => Some(Found::of(vec![target.id])),
+            Aim::Values(names, keys) => run.look_up(among, node, (names, keys), most),
         }));
         Self { aim, guide }
     }
-}
 
-impl<'a> Steering<'a> {
     pub fn guide(&self) -> Rc<Guide<'a>> {
         Rc::clone(&self.guide)
     }

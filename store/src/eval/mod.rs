@@ -3,11 +3,16 @@
 //! Node-sets are pushed to a sink that can stop them, so nothing is computed past a page, an `[n]`
 //! or a first match. Nothing here fails: a spent [`Meter`] stops every loop instead.
 
+mod admitted;
 mod answer;
 mod axis;
 mod compare;
+mod condition;
 mod guard;
 mod guide;
+mod impersonal;
+mod look_up;
+mod navigate;
 mod node_test;
 mod nodes;
 mod path;
@@ -23,7 +28,7 @@ mod verdict;
 mod view;
 
 use std::borrow::Cow;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -32,6 +37,8 @@ use xveil_rewriter::plan::{Guard, Setting};
 use self::compare::StringSets;
 pub(crate) use self::guard::Check;
 use self::guard::Decisions;
+use self::look_up::{Among, EXPOSED, Sifted};
+pub use self::navigate::Wanted;
 pub(crate) use self::nodes::Need;
 use crate::StoreError;
 use crate::budget::{Flow, GO, Meter, STOP};
@@ -82,7 +89,13 @@ pub(crate) enum Value {
     Boolean(bool),
 }
 
-pub(crate) type Variables = FxHashMap<usize, Value>;
+/// What the statements of an update share.
+#[derive(Default)]
+pub(crate) struct Shared {
+    pub variables: FxHashMap<usize, Value>,
+    pub sifted: Sifted,
+}
+
 pub(crate) type Sink<'s> = &'s mut dyn FnMut(Node) -> Flow;
 pub(crate) type Compiled<'a, T> = Box<dyn Fn(&Run<'a>, &Focus) -> T + 'a>;
 type Text<'a> = Cow<'a, str>;
@@ -93,13 +106,17 @@ pub(crate) struct Run<'a> {
     pub documents: &'a [Arc<Document>],
     pub meter: &'a Meter,
     setting: &'a Setting,
-    variables: Option<&'a Variables>,
+    shared: Option<&'a Shared>,
     shown: Check<'a>,
     readable: Check<'a>,
+    exposed: Check<'a>,
     root: Check<'a>,
     looks: OnceCell<Arc<Looks>>,
     decisions: Decisions<'a>,
     string_sets: StringSets<'a>,
+    sifted: Sifted,
+    /// For the look-ups of what is being compiled.
+    among: Cell<Among>,
 }
 
 impl<'a> Run<'a> {
@@ -107,20 +124,23 @@ impl<'a> Run<'a> {
         snapshot: &'a Snapshot,
         setting: &'a Setting,
         meter: &'a Meter,
-        variables: Option<&'a Variables>,
+        shared: Option<&'a Shared>,
     ) -> Self {
         Self {
             vocabulary: &snapshot.vocabulary,
             documents: &snapshot.documents[snapshot.range(setting.path())],
             meter,
             setting,
-            variables,
+            shared,
             shown: Check::new(&Guard::Shown),
             readable: Check::new(&Guard::Readable),
+            exposed: Check::new(&EXPOSED),
             root: Check::new(&setting.view().root),
             looks: OnceCell::new(),
             decisions: Decisions::default(),
             string_sets: StringSets::default(),
+            sifted: Sifted::default(),
+            among: Cell::new(Among::View),
         }
     }
 
@@ -169,8 +189,12 @@ impl<'a> Run<'a> {
         if node.namespace == 0 { self.tree(node).end(node.id) } else { node.id + 1 }
     }
 
+    fn sifted(&self) -> &Sifted {
+        self.shared.map_or(&self.sifted, |shared| &shared.sifted)
+    }
+
     fn variable(&self, slot: usize) -> Option<&'a Value> {
-        let value = self.variables.and_then(|variables| variables.get(&slot));
+        let value = self.shared.and_then(|shared| shared.variables.get(&slot));
         if value.is_none() {
             let _ = self.meter.fail(StoreError::Unbound);
         }

@@ -232,7 +232,7 @@ impl<'a> Run<'a> {
 
     fn identified(&self, all: &'a Nodes, reading: &'a Reading, tokens: &'a Strings) -> NodeSet<'a> {
         let all = if let Nodes::PerDocument(inner) = all { inner } else { all };
-        let (steering, names) = (Steering::default(), self.value_names(all));
+        let (steering, names) = (Steering::new(self), self.value_names(all));
         let attributes = self.guided_nodes(all, Need::ALL, Some(steering.guide()));
         let (reader, texts) = (Reader::new(reading), self.strings(tokens, Need::Any));
         NodeSet::new(Spread::Anyhow, move |run, focus, sink| {

@@ -62,7 +62,7 @@ impl<'a> Run<'a> {
         if is_downward(step.axis) {
             guides = step.guides.clone();
             if guides.is_empty() && before.last().is_some_and(takes_any_descendant) {
-                guides = self.name_targets(last).map(Guide::new).into();
+                guides = self.name_targets(last).map(Guide::to_names).into();
             }
         }
         let need = match need {

@@ -4,15 +4,22 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
 use xveil_rewriter::plan::{
-    Axis, Bool, Comparison, Guard, NameTest, NodeTest, Nodes, Num, Numbers, Predicate, Step,
-    Strings,
+    Axis, Bool, Comparison, Guard, NameTest, NodeTest, Nodes, Numbers, Predicate, Step, Strings,
 };
 
-use super::Run;
-use super::guide::{Targets, string_key};
+use super::guide::Targets;
+use super::look_up::{Among, Found, string_key};
+use super::node_test::Test;
 use super::uses::{Expression, Uses};
-use crate::tree::{Kind, NameId, number_key};
+use super::{Check, Node, Run};
+use crate::tree::{DOCUMENT, Kind, NameId, number_key};
+
+/// With no more targets than this, the other conditions are not asked for theirs.
+const FEW_ENOUGH: usize = 16;
+/// Sifting a guard's target costs as much as following so many.
+const SIFTING_COST: usize = 4;
 
 pub(super) fn is_downward(axis: Axis) -> bool {
     use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
@@ -31,31 +38,6 @@ pub(super) fn leaves_context(nodes: &Nodes) -> bool {
     }
 }
 
-/// Whether it only compares the node, its children or attributes with a constant.
-pub(super) fn is_plain_comparison(test: &Bool) -> bool {
-    let left = match test {
-        Bool::CompareStrings { left, right, .. } => match &**right {
-            Strings::One(text) if text.uses() == Uses::NOTHING => &**left,
-            _ => return false,
-        },
-        Bool::CompareNumbers(_, left, right) => match (&**left, &**right) {
-            (Numbers::Each(left), Numbers::One(Num::Literal(_))) => left,
-            _ => return false,
-        },
-        _ => return false,
-    };
-    let is_plain = |step: &Step| {
-        matches!(step.axis, Axis::Child | Axis::Attribute) && step.predicates.is_empty()
-    };
-    match left {
-        Strings::Each(Nodes::Path(base, steps), _) => {
-            **base == Nodes::Context && steps.iter().all(is_plain)
-        }
-        Strings::Each(nodes, _) => *nodes == Nodes::Context,
-        _ => false,
-    }
-}
-
 /// The tests before the first predicate that counts positions.
 pub(super) fn leading_tests(predicates: &[Predicate]) -> impl Iterator<Item = &Bool> {
     predicates.iter().map_while(|predicate| match predicate {
@@ -71,8 +53,9 @@ fn fewest<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Target
     let Some(second) = parts.next() else { return Some(first) };
     let parts: Vec<_> = [first, second].into_iter().chain(parts).collect();
     Some(Box::new(move |run, node, most| {
-        parts.iter().fold(None, |best: Option<Vec<_>>, part| {
-            part(run, node, best.as_ref().map_or(most, Vec::len)).or(best)
+        parts.iter().fold(None, |best: Option<Found>, part| match best.as_ref().map(Found::len) {
+            Some(..=FEW_ENOUGH) => best,
+            count => part(run, node, count.unwrap_or(most)).or(best),
         })
     }))
 }
@@ -81,9 +64,9 @@ fn fewest<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Target
 fn together<'a>(parts: impl Iterator<Item = Option<Targets<'a>>>) -> Option<Targets<'a>> {
     let parts: Vec<_> = parts.collect::<Option<_>>()?;
     Some(Box::new(move |run, node, most| {
-        parts.iter().try_fold(Vec::new(), |mut all, part| {
-            all.extend(part(run, node, most.checked_sub(all.len())?)?);
-            Some(all)
+        parts.iter().try_fold(Found::default(), |all, part| {
+            let more = part(run, node, most.checked_sub(all.len())?)?;
+            Some(all.and(more))
         })
     }))
 }
@@ -118,17 +101,44 @@ impl<'a> Run<'a> {
         let name = self.tested_name(&step.test)??;
         Some(Box::new(move |run, node, most| {
             let ids = run.tree(node).named(name, run.vocabulary, run.meter)?;
-            (ids.len() <= most.min(run.tree(node).len() as usize / 16)).then(|| ids.to_vec())
+            (ids.len() <= most).then(|| Found::of(ids))
         }))
     }
 
-    pub(super) fn step_targets(&self, step: &'a Step) -> Option<Targets<'a>> {
-        let tests = leading_tests(&step.predicates).map(|test| self.targets(test, &step.test));
-        fewest(tests.chain([self.guard_targets(&step.guard, &step.test)]))
+    pub(super) fn filter_targets(&self, step: &'a Step) -> Option<Targets<'a>> {
+        fewest(leading_tests(&step.predicates).map(|test| self.targets(test, &step.test)))
     }
 
-    fn guard_targets(&self, guard: &'a Guard, context: &'a NodeTest) -> Option<Targets<'a>> {
-        let each = |part| self.guard_targets(part, context);
+    /// The nodes of the view that pass a step's test and guard. The index finds hidden nodes for
+    /// the guard's conditions too, so nothing that is counted may depend on what else it found.
+    pub(super) fn guard_targets(&self, step: &'a Step) -> Option<Targets<'a>> {
+        let unsifted = self.in_rule(|| self.condition_targets(&step.guard, &step.test))?;
+        if self.among.get() == Among::Source {
+            return Some(unsifted);
+        }
+        let (test, guard) = (Test::new(self, &step.test), Check::new(&step.guard));
+        let sifted = move |run: &Run<'a>, any: Node, most: usize| {
+            let mut passing = FxHashSet::default();
+            for id in unsifted(run, any, usize::MAX)?.iter() {
+                for node in std::iter::successors(Some(any.at(id)), |&node| run.parent(node)) {
+                    run.meter.spend(1).continue_value()?;
+                    if test.passes(run, run.tree(any), node)
+                        && guard.passes(run, node)
+                        && run.is_in_view(node, DOCUMENT)
+                        && passing.insert(node.id)
+                        && passing.len() > most / SIFTING_COST
+                    {
+                        return None;
+                    }
+                }
+            }
+            Some(Found::of(Vec::from_iter(passing)))
+        };
+        Some(Box::new(move |run, any, most| run.meter.uncounted(|| sifted(run, any, most))))
+    }
+
+    fn condition_targets(&self, guard: &'a Guard, context: &'a NodeTest) -> Option<Targets<'a>> {
+        let each = |part| self.condition_targets(part, context);
         match guard {
             Guard::Holds(test) => self.targets(test, context),
             Guard::All(parts) => fewest(parts.iter().map(each)),
@@ -139,13 +149,14 @@ impl<'a> Run<'a> {
 
     /// `context` is a test that the context node is known to pass.
     fn targets(&self, test: &'a Bool, context: &'a NodeTest) -> Option<Targets<'a>> {
+        let among = self.among.get();
         match test {
             Bool::And(parts) => fewest(parts.iter().map(|part| self.targets(part, context))),
             Bool::Or(parts) => together(parts.iter().map(|part| self.targets(part, context))),
             Bool::Exists(nodes) => match &**nodes {
-                Nodes::Path(_, steps) if !leaves_context(nodes) => {
-                    steps.iter().find_map(|step| self.step_targets(step))
-                }
+                Nodes::Path(_, steps) if !leaves_context(nodes) => steps.iter().find_map(|step| {
+                    fewest([self.filter_targets(step), self.guard_targets(step)].into_iter())
+                }),
                 _ => None,
             },
             Bool::CompareStrings { equal: true, left, right } => {
@@ -161,16 +172,16 @@ impl<'a> Run<'a> {
                             run.meter.scan(text.len()).continue_value()?;
                             string_key(text)
                         });
-                        run.look_up(node, name.as_slice(), &[(*key)?], most)
+                        run.look_up(among, node, (name.as_slice(), &[(*key)?]), most)
                     }));
                 }
                 let keys = self.string_set(keys);
                 Some(Box::new(move |run, node, most| {
                     let keys = keys(run, &node.into());
-                    let keys = keys.iter().take(most + 1).map(string_key);
+                    let keys = keys.iter().take(most.saturating_add(1)).map(string_key);
                     let keys =
                         keys.collect::<Option<Vec<_>>>().filter(|keys| keys.len() <= most)?;
-                    run.look_up(node, name.as_slice(), &keys, most)
+                    run.look_up(among, node, (name.as_slice(), &keys), most)
                 }))
             }
             Bool::CompareNumbers(Comparison::Equal, left, right) => match (&**left, &**right) {
@@ -178,7 +189,7 @@ impl<'a> Run<'a> {
                     let (name, key) = (self.holder(values, context)?, self.number(key));
                     Some(Box::new(move |run, node, most| {
                         let keys = [number_key(key(run, &node.into()))];
-                        run.look_up(node, name.as_slice(), &keys, most)
+                        run.look_up(among, node, (name.as_slice(), &keys), most)
                     }))
                 }
                 _ => None,

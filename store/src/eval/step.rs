@@ -1,17 +1,19 @@
 //! One step from one context node.
 
+use std::cell::OnceCell;
+use std::rc::Rc;
+
 use xveil_rewriter::plan::{self, Axis, Guard};
 
-use super::axis::{FIRST_WALK, Span, is_reverse};
+use super::axis::{FIRST_WALK, Members, Span, is_reverse};
 use super::guide::{Guide, Guides};
 use super::node_test::Test;
 use super::position::{Sequence, Stage, select};
-use super::probe::{is_plain_comparison, leading_tests};
+use super::probe::leading_tests;
 use super::shortlist::Shortlists;
-use super::verdict::Verdict;
 use super::{Check, Compiled, Node, Run, Sink};
 use crate::budget::{Flow, GO, STOP, stop_if};
-use crate::tree::{Kind, Tree};
+use crate::tree::{Class, Kind, Tree};
 
 /// A span with no more ids than this is walked without asking a guide.
 const SMALL_SPAN: usize = 24;
@@ -21,11 +23,12 @@ const SMALL_ELEMENT: u32 = 128;
 pub(super) struct Step<'a> {
     pub axis: Axis,
     pub test: Test<'a>,
-    guard: Option<Check<'a>>,
+    pub guard: Option<Check<'a>>,
+    /// Those of the test's name that the guard does not refuse outright.
+    pub classes: OnceCell<Vec<Class>>,
+    guard_guide: Option<Rc<Guide<'a>>>,
     /// The predicates before the first that counts positions.
     filters: Vec<Compiled<'a, bool>>,
-    /// How many of them compare with a constant, and so may run before the guard.
-    plain_filters: usize,
     pub stages: Vec<Stage<'a>>,
     /// Lead to all nodes that pass the filters.
     pub own_guides: Guides<'a>,
@@ -37,14 +40,17 @@ pub(super) struct Step<'a> {
 
 impl<'a> Step<'a> {
     pub fn new(run: &Run<'a>, step: &'a plan::Step, later_guides: Guides<'a>) -> Self {
-        let tests = || leading_tests(&step.predicates);
-        let filters: Vec<_> = tests().map(|test| run.boolean(test)).collect();
-        let own_guides = Guides::from(run.step_targets(step).map(Guide::new));
+        let filters: Vec<_> =
+            leading_tests(&step.predicates).map(|test| run.boolean(test)).collect();
+        let guard_guide = run.guard_targets(step).map(Guide::to_values);
+        let own_guides = Guides::from(run.filter_targets(step).map(Guide::to_values))
+            .and(&guard_guide.clone().into());
         Self {
             axis: step.axis,
             test: Test::new(run, &step.test),
             guard: (step.guard != Guard::Always(true)).then(|| Check::new(&step.guard)),
-            plain_filters: tests().take_while(|test| is_plain_comparison(test)).count(),
+            classes: OnceCell::new(),
+            guard_guide,
             stages: run.stages(&step.predicates[filters.len()..]),
             filters,
             has_later_guides: !later_guides.is_empty(),
@@ -57,33 +63,23 @@ impl<'a> Step<'a> {
     /// Gives the node to `sink` if it passes the test, the guard and the filters.
     #[inline]
     pub fn offer(&self, run: &Run<'a>, tree: &Tree, node: Node, sink: Sink) -> Flow {
-        if self.test.passes(run, tree, node) && self.qualifies(run, tree, node) {
-            sink(node)
-        } else {
-            GO
-        }
+        if self.test.passes(run, tree, node) && self.qualifies(run, node) { sink(node) } else { GO }
     }
 
     #[inline]
-    fn qualifies(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
-        (self.guard.is_none() && self.filters.is_empty()) || self.passes_conditions(run, tree, node)
+    fn qualifies(&self, run: &Run<'a>, node: Node) -> bool {
+        (self.guard.is_none() && self.filters.is_empty()) || self.passes_conditions(run, node)
     }
 
-    fn passes_conditions(&self, run: &Run<'a>, tree: &Tree, node: Node) -> bool {
-        let pass = |filters: &[Compiled<'a, bool>]| {
-            filters.iter().all(|filter| run.meter.scoped(|| filter(run, &node.into())))
-        };
-        let Some(guard) = &self.guard else { return pass(&self.filters) };
-        if node.namespace != 0 {
-            return guard.passes(run, node) && pass(&self.filters);
-        }
-        match guard.verdict(run, tree.class(node.id)) {
-            Verdict::Known(passes) => *passes && pass(&self.filters),
-            open => {
-                let (plain, others) = self.filters.split_at(self.plain_filters);
-                pass(plain) && open.holds(run, node) && pass(others)
-            }
-        }
+    /// The guard comes first, so that no filter reads a hidden value.
+    fn passes_conditions(&self, run: &Run<'a>, node: Node) -> bool {
+        self.guard.as_ref().is_none_or(|guard| guard.passes(run, node))
+            && self.passes_filters(run, node)
+    }
+
+    #[inline]
+    fn passes_filters(&self, run: &Run<'a>, node: Node) -> bool {
+        self.filters.iter().all(|filter| run.meter.scoped(|| filter(run, &node.into())))
     }
 
     /// The nodes that pass the filters, in document order or backward.
@@ -105,9 +101,7 @@ impl<'a> Step<'a> {
                 run.meter.spend(1 + (end - id) as usize / 4)?;
                 while id < end && (self.axis == Axis::Child || tree.kind(id) == Kind::Attribute) {
                     let node = context.at(id);
-                    if run.vocabulary.name(tree.class(id)) == name
-                        && self.qualifies(run, tree, node)
-                    {
+                    if run.vocabulary.name(tree.class(id)) == name && self.qualifies(run, node) {
                         sink(node)?;
                     }
                     id = tree.end(id);
@@ -163,18 +157,37 @@ impl<'a> Step<'a> {
         sink: Sink,
     ) -> Flow {
         let (tree, size) = (run.tree(context), span.ids.len());
-        let mut visit = |id| self.offer(run, tree, context.at(id), sink);
-        let (mut walked, mut named) = (0, None);
+        let (mut walked, mut named, mut admitted) = (0, None, None);
         while !span.ids.is_empty() && !matches!(self.test, Test::Nothing) {
+            if walked == 2 * FIRST_WALK {
+                admitted = self.admitted(run, context, &span);
+                if let (Some(_), Some(guide)) = (&admitted, &self.guard_guide) {
+                    guide.give_up(context);
+                }
+            }
+            let mut visit = |id| self.offer(run, tree, context.at(id), sink);
             if let Some(trail) = guides.shortest_trail(run, context, walked) {
                 return span.follow(&trail, (run, tree), (backward, usize::MAX), visit);
             } else if walked == FIRST_WALK {
                 named = self.test.name().and_then(|name| span.named(run, tree, name, size));
             }
             walked = FIRST_WALK.max(2 * walked);
-            match named {
-                Some(named) => span.follow(named, (run, tree), (backward, walked), &mut visit)?,
-                None => span.walk(run, tree, (backward, walked), &mut visit)?,
+            match (&admitted, named) {
+                (Some(admitted), _) if admitted.is_exact => {
+                    let mut range = Span { members: Members::All, ..span.clone() };
+                    range.follow(admitted.ids(), (run, tree), (backward, walked), |id| {
+                        let node = context.at(id);
+                        if self.passes_filters(run, node) { sink(node) } else { GO }
+                    })?;
+                    span.ids = range.ids;
+                }
+                (Some(admitted), _) => {
+                    span.follow(admitted.ids(), (run, tree), (backward, walked), &mut visit)?;
+                }
+                (_, Some(named)) => {
+                    span.follow(named, (run, tree), (backward, walked), &mut visit)?
+                }
+                _ => span.walk(run, tree, (backward, walked), &mut visit)?,
             }
         }
         GO

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use super::condition::Equality;
 use super::{Node, Run};
 
 /// Reasoning from facts looks at no more terms than this.
@@ -31,7 +32,7 @@ struct Question<'a> {
 type Test<'a> = Box<dyn Fn(&Run<'a>, Node) -> bool + 'a>;
 
 enum Form<'a> {
-    Test(Test<'a>),
+    Test(Test<'a>, Option<Equality<'a>>),
     /// All terms when `neutral` is true, else any.
     Junction {
         neutral: bool,
@@ -41,7 +42,20 @@ enum Form<'a> {
 
 impl<'a> Verdict<'a> {
     pub fn test(test: impl Fn(&Run<'a>, Node) -> bool + 'a) -> Self {
-        Self::open(Form::Test(Box::new(test)))
+        Self::condition(test, None)
+    }
+
+    /// `equality` is the test in another form.
+    pub fn condition(
+        test: impl Fn(&Run<'a>, Node) -> bool + 'a,
+        equality: Option<Equality<'a>>,
+    ) -> Self {
+        Self::open(Form::Test(Box::new(test), equality))
+    }
+
+    /// An equality that the node itself must meet, and whether that is all.
+    pub fn equality(&self) -> Option<(Equality<'a>, bool)> {
+        if let Self::Open(term) = self { term.equality() } else { None }
     }
 
     fn open(form: Form<'a>) -> Self {
@@ -107,7 +121,9 @@ impl<'a> Verdict<'a> {
     pub fn holds(&self, run: &Run<'a>, node: Node) -> bool {
         match self {
             Self::Known(value) => *value,
-            Self::Open(term) => term.holds_at(run, climb(run, node, term.up)),
+            Self::Open(term) => {
+                run.meter.uncounted(|| term.holds_at(run, climb(run, node, term.up)))
+            }
         }
     }
 }
@@ -121,6 +137,17 @@ fn climb(run: &Run, node: Node, levels: u32) -> Node {
 type Fact<'a> = (*const Question<'a>, u32, bool);
 
 impl<'a> Term<'a> {
+    fn equality(&self) -> Option<(Equality<'a>, bool)> {
+        match &self.question.form {
+            _ if self.up > 0 || self.negated => None,
+            Form::Test(_, equality) => Some(((*equality)?, true)),
+            Form::Junction { neutral: true, terms } => {
+                Some((terms.iter().find_map(Self::equality)?.0, false))
+            }
+            Form::Junction { .. } => None,
+        }
+    }
+
     /// Adds what follows when this term, `base` levels up, has `value`.
     fn consequences(&self, base: u32, value: bool, known: &mut Vec<Fact<'a>>) {
         let (up, answer) = (base + self.up, value != self.negated);
@@ -143,7 +170,7 @@ impl<'a> Term<'a> {
         let fact = known.iter().find(|fact| (fact.0, fact.1) == (asked, up));
         let answer = match (fact, &self.question.form) {
             (Some(&(.., answer)), _) => answer,
-            (None, Form::Test(_)) => return None,
+            (None, Form::Test(..)) => return None,
             (None, Form::Junction { neutral, terms }) => {
                 let mut answer = Some(*neutral);
                 for term in terms {
@@ -173,7 +200,7 @@ impl<'a> Term<'a> {
 impl<'a> Question<'a> {
     fn ask(&self, run: &Run<'a>, node: Node) -> bool {
         let answer = match &self.form {
-            Form::Test(test) => test(run, node),
+            Form::Test(test, _) => test(run, node),
             Form::Junction { neutral, terms } => {
                 let (mut subject, mut level) = (node, 0);
                 let is_neutral = |term: &Term<'a>| {

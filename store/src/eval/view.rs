@@ -67,15 +67,27 @@ impl<'a> Run<'a> {
     }
 
     #[inline]
-    fn looks(&self) -> &Looks {
+    pub(super) fn looks(&self) -> &Looks {
         self.looks.get_or_init(|| self.vocabulary.looks(self.setting.view()))
+    }
+
+    /// For a stored node whose parent is in the view.
+    #[inline]
+    pub(super) fn look(&self, node: Node) -> Look {
+        self.look_in(node)(node.id)
     }
 
     /// Tells the look of any node in the document of `any`.
     #[inline]
-    fn look_in(&self, any: Node) -> impl Fn(Id) -> Look {
+    pub(super) fn look_in(&self, any: Node) -> impl Fn(Id) -> Look {
         let (tree, looks) = (self.tree(any), self.looks());
-        move |id| looks.get(tree.class(id)).unwrap_or_else(|| self.judge(any.at(id)))
+        move |id| looks.get(tree.class(id)).unwrap_or_else(|| self.open_look(any.at(id)))
+    }
+
+    /// Verdicts are wrong once the budget is spent, and must not show anything then.
+    fn open_look(&self, node: Node) -> Look {
+        let look = self.meter.uncounted(|| self.judge(node));
+        if self.meter.has_failed() { Look::Hidden } else { look }
     }
 
     fn judge(&self, node: Node) -> Look {
@@ -93,8 +105,7 @@ impl<'a> Run<'a> {
             true if passes(&self.readable) => Look::Readable,
             true => Look::Restricted,
         };
-        // Verdicts are wrong once the budget is spent, and other requests will rely on this one.
-        if is_by_names && self.meter.spend(1).is_continue() {
+        if is_by_names && !self.meter.has_failed() {
             self.looks().set(class, look);
         }
         look
@@ -116,7 +127,7 @@ impl<'a> Run<'a> {
         before.is_none_or(|sibling| !self.kind(sibling).is_text())
     }
 
-    fn siblings_before(&self, node: Node) -> impl Iterator<Item = Node> {
+    pub(super) fn siblings_before(&self, node: Node) -> impl Iterator<Item = Node> {
         let tree = self.tree(node);
         let ids = std::iter::successors(Some(node.id), |&id| tree.previous_sibling(id)).skip(1);
         ids.take_while(|_| self.meter.spend(1).is_continue()).map(move |id| node.at(id))
@@ -137,14 +148,14 @@ impl<'a> Run<'a> {
         [first].into_iter().chain(shown.take_while(|sibling| tree.kind(sibling.id).is_text()))
     }
 
-    fn view_value(&self, node: Node) -> Text<'a> {
+    pub(super) fn view_value(&self, node: Node) -> Text<'a> {
         let (tree, kind) = (self.tree(node), self.kind(node));
         if kind.is_parent() {
             return self.text_below(node, self.look_in(node));
         }
         let mut value = Text::default();
         for piece in self.pieces(node) {
-            let is_readable = self.readable.passes(self, piece);
+            let is_readable = self.look(piece) == Look::Readable;
             let _ = self
                 .append(&mut value, if is_readable { tree.value(piece.id) } else { mask(kind) });
         }
@@ -203,7 +214,7 @@ impl<'a> Run<'a> {
     pub fn view_label(&self, node: Node, reading: &Reading) -> Label<'a> {
         let is_masked = matches!(self.kind(node), Kind::Element | Kind::Instruction)
             && *reading != Reading::Source
-            && self.look_in(node)(node.id) != Look::Readable;
+            && self.look(node) != Look::Readable;
         if is_masked { Label::plain(RESTRICTED) } else { self.label(node) }
     }
 
@@ -228,6 +239,13 @@ impl<'a> Run<'a> {
 
     fn walker<L>(&self, node: Node, look: L) -> Walker<'a, L> {
         Walker { tree: self.tree(node), vocabulary: self.vocabulary, look }
+    }
+
+    /// Those in scope of an element of the view, ordered by prefix and without `xml`.
+    pub fn view_bindings(&self, element: Node) -> Vec<Binding<'a>> {
+        let bindings = self.walker(element, self.look_in(element)).bindings(element.id);
+        let _ = self.meter.spend(16 * (1 + bindings.len()));
+        bindings
     }
 
     /// An element's namespace nodes, in order.

@@ -1,23 +1,24 @@
 //! A tree's elements and attributes by name and by value. Each index is built at its first use.
 
-use std::hash::BuildHasher;
+use std::ops::Range;
 use std::sync::OnceLock;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
-use super::{Id, Kind, Moves, NameId, Tree, Vocabulary, parse_number};
+use super::values::ValueIndex;
+use super::{Id, Kind, Moves, NameId, Tree, Vocabulary};
 use crate::budget::Meter;
 
 /// Ids in numbered groups, each in document order.
 #[derive(Debug)]
-struct Groups {
+pub(super) struct Groups {
     bounds: Box<[u32]>,
     ids: Box<[Id]>,
 }
 
 impl Groups {
     /// `members` has each id with its group, in document order.
-    fn new(count: usize, members: &[(u32, Id)]) -> Self {
+    pub fn new(count: usize, members: &[(u32, Id)]) -> Self {
         let mut bounds = vec![0; count + 1];
         members.iter().for_each(|&(group, _)| bounds[group as usize] += 1);
         for group in 1..=count {
@@ -32,7 +33,7 @@ impl Groups {
     }
 
     /// The ids that were copied, where they are now, and `fresh` ones. It sorts those.
-    fn moved(&self, count: usize, moves: &Moves, fresh: &mut [(u32, Id)]) -> Self {
+    pub fn moved(&self, count: usize, moves: &Moves, fresh: &mut [(u32, Id)]) -> Self {
         fresh.sort_unstable();
         let mut ids = Vec::with_capacity(self.ids.len() + fresh.len());
         let (mut bounds, mut fresh) = (Vec::with_capacity(count + 1), fresh.iter().peekable());
@@ -54,15 +55,20 @@ impl Groups {
         Self { bounds: bounds.into(), ids: ids.into() }
     }
 
-    fn get(&self, group: usize) -> &[Id] {
+    pub fn get(&self, group: usize) -> &[Id] {
         &self.ids[self.bounds[group] as usize..self.bounds[group + 1] as usize]
     }
 
-    fn len(&self) -> usize {
+    /// Of the ids in these groups.
+    pub fn count(&self, groups: Range<u32>) -> usize {
+        (self.bounds[groups.end as usize] - self.bounds[groups.start as usize]) as usize
+    }
+
+    pub fn len(&self) -> usize {
         self.bounds.len() - 1
     }
 
-    fn bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         size_of::<Self>() + 4 * (self.bounds.len() + self.ids.len())
     }
 }
@@ -74,47 +80,15 @@ pub(super) struct NameIndex {
     values: Box<[OnceLock<Box<ValueIndex>>]>,
 }
 
-/// The nodes of one name, by the hash of their value. The last group has the elements with markup
-/// in them, whose value depends on the view.
-#[derive(Debug)]
-pub(crate) struct ValueIndex(Groups);
-
-impl ValueIndex {
-    /// At least the nodes with a simple value that has this [`value_key`].
-    pub fn simple(&self, key: u64) -> &[Id] {
-        self.0.get(bucket(key, self.0.len() - 1))
-    }
-
-    pub fn complex(&self) -> &[Id] {
-        self.0.get(self.0.len() - 1)
-    }
-}
-
-fn bucket(key: u64, buckets: usize) -> usize {
-    // The product's high bits depend on all of the key.
-    let mixed = (key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
-    ((mixed * buckets as u64) >> 32) as usize
-}
-
-/// The same for values that are equal as strings or as numbers.
-pub(crate) fn value_key(value: &str) -> u64 {
-    let number = parse_number(value);
-    if number.is_nan() { FxBuildHasher.hash_one(value) } else { number_key(number) }
-}
-
-pub(crate) fn number_key(number: f64) -> u64 {
-    // Adding zero turns a negative zero into the positive one.
-    FxBuildHasher.hash_one((number + 0.0).to_bits().swap_bytes())
-}
-
-/// A request that cannot pay for the index neither builds it nor waits for it.
+/// A request that must be brief neither builds the index nor waits for it.
 fn built<'a, T>(
     cell: &'a OnceLock<T>,
     meter: &Meter,
     steps: usize,
     build: impl FnOnce() -> T,
 ) -> Option<&'a T> {
-    cell.get().or_else(|| meter.spend(steps).is_continue().then(|| cell.get_or_init(build)))
+    let may_build = || meter.uncounted(|| meter.spend(steps)).is_continue();
+    cell.get().or_else(|| may_build().then(|| cell.get_or_init(build)))
 }
 
 impl Tree {
@@ -134,11 +108,7 @@ impl Tree {
         let index = self.name_index(vocabulary, meter)?;
         let group = *index.groups.get(&name)? as usize;
         let ids = index.nodes.get(group);
-        let build = || {
-            let buckets = ids.len() / 2 + 1;
-            let members: Vec<_> = ids.iter().map(|&id| (self.bucket(id, buckets), id)).collect();
-            Box::new(ValueIndex(Groups::new(buckets + 1, &members)))
-        };
+        let build = || Box::new(ValueIndex::new(self, ids));
         built(&index.values[group], meter, 4 * ids.len(), build).map(Box::as_ref)
     }
 
@@ -149,10 +119,6 @@ impl Tree {
             let values = (0..groups.len()).map(|_| OnceLock::new()).collect();
             NameIndex { nodes: Groups::new(groups.len(), &members), groups, values }
         })
-    }
-
-    fn bucket(&self, id: Id, buckets: usize) -> u32 {
-        self.simple_value(id).map_or(buckets, |value| bucket(value_key(value), buckets)) as u32
     }
 
     /// The elements and attributes among `ids`, each with the group of its name.
@@ -178,15 +144,9 @@ impl Tree {
         let mut fresh = self.by_name(moves.fresh(self.len()), vocabulary, &mut groups);
         let nodes = old.nodes.moved(groups.len(), moves, &mut fresh);
         let inherit = |group: usize| {
-            let ValueIndex(old) = &**old.values.get(group)?.get()?;
-            let buckets = old.len() - 1;
             let own = &fresh[fresh.partition_point(|&(each, _)| (each as usize) < group)..];
             let own = own.iter().take_while(|&&(each, _)| each as usize == group);
-            // One that has outgrown its buckets is built anew.
-            (nodes.get(group).len() <= 8 * buckets).then(|| {
-                let mut own: Vec<_> = own.map(|&(_, id)| (self.bucket(id, buckets), id)).collect();
-                Box::new(ValueIndex(old.moved(old.len(), moves, &mut own)))
-            })
+            old.values.get(group)?.get()?.moved(self, moves, own.map(|&(_, id)| id)).map(Box::new)
         };
         let values =
             (0..groups.len()).map(|at| inherit(at).map_or_else(OnceLock::new, OnceLock::from));
@@ -194,12 +154,13 @@ impl Tree {
         self.index = NameIndex { groups, nodes, values }.into();
     }
 
-    /// Of the indexes built so far.
+    /// Of the indexes built so far, and of what conditions have left.
     pub fn index_bytes(&self) -> usize {
-        self.index.get().map_or(0, |index| {
-            let values = index.values.iter().filter_map(OnceLock::get).map(|each| each.0.bytes());
-            let tables = 9 * index.groups.capacity() + size_of_val(&*index.values);
-            tables + index.nodes.bytes() + values.sum::<usize>()
-        })
+        self.memos.bytes()
+            + self.index.get().map_or(0, |index| {
+                let values = index.values.iter().filter_map(OnceLock::get).map(|each| each.bytes());
+                let tables = 9 * index.groups.capacity() + size_of_val(&*index.values);
+                tables + index.nodes.bytes() + values.sum::<usize>()
+            })
     }
 }

@@ -12,7 +12,16 @@ use super::{Class, Look};
 const MOST_VIEWS: usize = 256;
 const MOST_CLASSES: usize = 1 << 16;
 
-/// By class.
+/// Whether the nodes of a class are in the view with their own label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exposure {
+    Never,
+    /// On a condition.
+    Depends,
+    Always,
+}
+
+/// By class: two bits for its look, then two for its exposure.
 #[derive(Debug)]
 pub(crate) struct Looks {
     /// Keeps the view's address from being used for another.
@@ -23,7 +32,7 @@ pub(crate) struct Looks {
 impl Looks {
     #[inline]
     pub fn get(&self, class: Class) -> Option<Look> {
-        match self.cells.get(class as usize)?.load(Ordering::Relaxed) {
+        match self.cells.get(class as usize)?.load(Ordering::Relaxed) & 3 {
             0 => None,
             1 => Some(Look::Hidden),
             2 => Some(Look::Restricted),
@@ -32,8 +41,27 @@ impl Looks {
     }
 
     pub fn set(&self, class: Class, look: Look) {
+        self.add(class, 1 + look as u8);
+    }
+
+    #[inline]
+    pub fn exposure(&self, class: Class) -> Option<Exposure> {
+        match self.cells.get(class as usize)?.load(Ordering::Relaxed) >> 2 {
+            0 => None,
+            1 => Some(Exposure::Never),
+            2 => Some(Exposure::Depends),
+            _ => Some(Exposure::Always),
+        }
+    }
+
+    pub fn set_exposure(&self, class: Class, exposure: Exposure) {
+        self.add(class, (1 + exposure as u8) << 2);
+    }
+
+    /// Every request finds the same, so bits that are set twice agree.
+    fn add(&self, class: Class, bits: u8) {
         if let Some(cell) = self.cells.get(class as usize) {
-            cell.store(1 + look as u8, Ordering::Relaxed);
+            cell.fetch_or(bits, Ordering::Relaxed);
         }
     }
 }

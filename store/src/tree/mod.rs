@@ -4,8 +4,10 @@ mod builder;
 mod index;
 mod interner;
 mod looks;
+mod memos;
 mod moves;
 mod number;
+mod values;
 mod vocabulary;
 mod walk;
 
@@ -14,10 +16,12 @@ use std::sync::{Arc, OnceLock};
 
 pub(crate) use builder::{Builder, Excess};
 use index::NameIndex;
-pub(crate) use index::{number_key, value_key};
-pub(crate) use looks::Looks;
+pub(crate) use looks::{Exposure, Looks};
+use memos::Memos;
+pub(crate) use memos::{Condition, Directory, DirectoryBuilder, Verdicts};
 pub(crate) use moves::Moves;
 pub(crate) use number::parse_number;
+pub(crate) use values::{number_key, value_key};
 pub(crate) use vocabulary::{Binding, Class, DOCUMENT_CLASS, Label, NameId, Vocabulary};
 pub(crate) use walk::{Look, Output, Walker};
 
@@ -53,6 +57,21 @@ impl Kind {
     #[inline]
     pub fn is_parent(self) -> bool {
         matches!(self, Self::Document | Self::Element)
+    }
+}
+
+impl From<Kind> for xveil_rewriter::Kind {
+    #[inline]
+    fn from(kind: Kind) -> Self {
+        match kind {
+            Kind::Document => Self::Document,
+            Kind::Element => Self::Element,
+            Kind::Attribute => Self::Attribute,
+            Kind::Text | Kind::Indentation => Self::Text,
+            Kind::Comment => Self::Comment,
+            Kind::Instruction => Self::Instruction,
+            Kind::Namespace => Self::Namespace,
+        }
     }
 }
 
@@ -97,6 +116,7 @@ pub(crate) struct Tree {
     entries: Vec<Entry>,
     values: String,
     index: OnceLock<NameIndex>,
+    pub memos: Memos,
 }
 
 impl Tree {
@@ -228,6 +248,6 @@ impl Tree {
             }
             *entry = Entry::new(moved[old as usize], kind, entry.parent, entry.data);
         }
-        Some(Self { entries, values: self.values.clone(), index: OnceLock::new() })
+        Some(Self { entries, values: self.values.clone(), ..Self::default() })
     }
 }

@@ -13,7 +13,7 @@ use self::content::{Copies, Fragment};
 use self::edits::Changes;
 use crate::StoreError;
 use crate::budget::Meter;
-use crate::eval::{Focus, Need, Run, Value, Variables};
+use crate::eval::{Focus, Need, Run, Shared, Value};
 use crate::snapshot::Snapshot;
 
 struct Session<'a> {
@@ -21,7 +21,7 @@ struct Session<'a> {
     setting: &'a Setting,
     meter: &'a Meter,
     depth: usize,
-    variables: Variables,
+    shared: Shared,
     copies: Copies,
     outcome: Outcome,
 }
@@ -35,8 +35,8 @@ pub(crate) fn apply<'a>(
 ) -> Result<Outcome, StoreError> {
     let setting = plan.setting();
     Run::new(snapshot, setting, meter, None).admit()?;
-    let (variables, copies, outcome) = Default::default();
-    let mut session = Session { snapshot, setting, meter, depth, variables, copies, outcome };
+    let (shared, copies, outcome) = Default::default();
+    let mut session = Session { snapshot, setting, meter, depth, shared, copies, outcome };
     let mut blocks = vec![plan.statements().iter()];
     while let Some(block) = blocks.last_mut() {
         match block.next() {
@@ -57,7 +57,7 @@ pub(crate) fn apply<'a>(
 
 impl Session<'_> {
     fn run(&self) -> Run<'_> {
-        Run::new(self.snapshot, self.setting, self.meter, Some(&self.variables))
+        Run::new(self.snapshot, self.setting, self.meter, Some(&self.shared))
     }
 
     fn bind(&mut self, slot: usize, binding: &Binding) {
@@ -68,7 +68,7 @@ impl Session<'_> {
                 return self.copies.entry(slot).insert_entry(copies).get().bytes;
             }
             let (value, bytes) = evaluate(&self.run(), binding);
-            self.variables.extend(value.map(|value| (slot, value)));
+            self.shared.variables.extend(value.map(|value| (slot, value)));
             bytes
         });
         let _ = meter.keep(bytes);
@@ -93,6 +93,7 @@ impl Session<'_> {
         let (first, mut growth) = (self.snapshot.range(self.setting.path()).start, 0);
         let Snapshot { vocabulary, documents } = &mut *self.snapshot;
         for (&index, edits) in &changes.edits {
+            self.shared.sifted.forget(index);
             let (old, names) = (&mut documents[first + index as usize], vocabulary.bytes());
             let (mut tree, moves) =
                 rebuild::rebuild(&old.tree, (changes, edits), vocabulary, self.meter, self.depth)?;
