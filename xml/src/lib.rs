@@ -26,7 +26,7 @@ pub use entity_files::{EntityFiles, Folder};
 pub use error::XmlError;
 pub use format::{FileFormat, Piece, splice_as_utf8};
 pub use name::{Name, QName, XML_NAMESPACE, is_name_char, is_name_start, is_ncname, is_xml_char};
-pub use reader::{Event, Tag, TagName, read, read_file};
+pub use reader::{Event, Expansion, Tag, TagName, read, read_file};
 pub use source::{Source, attribute_name, element_name, parse_request};
 pub use writer::{Writer, escape_attribute, escape_text};
 

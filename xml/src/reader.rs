@@ -52,19 +52,28 @@ impl TagName<'_> {
     }
 }
 
+/// What entities and defaults have added to a file.
+#[derive(Debug)]
+pub struct Expansion {
+    /// Those that were used.
+    pub entities: Entities,
+    /// Whether they add so much that a shorter file might pass the limit.
+    pub needs_its_size: bool,
+}
+
 /// Gives the events of a decoded document, with entities expanded and defaults applied.
 pub fn read(text: &str, limits: &Limits, sink: impl FnMut(Event)) -> Result<(), XmlError> {
     read_document(text, limits, false, None, sink).map(drop)
 }
 
 /// As [`read`]. An entity that the document does not declare is taken from `lookup`, or else from
-/// the names of HTML and ISO. Gives the entities that were used.
+/// the names of HTML and ISO.
 pub fn read_file(
     text: &str,
     limits: &Limits,
     lookup: Lookup,
     sink: impl FnMut(Event),
-) -> Result<Entities, XmlError> {
+) -> Result<Expansion, XmlError> {
     read_document(text, limits, false, Some(lookup), sink)
 }
 
@@ -74,7 +83,7 @@ pub(crate) fn read_document(
     is_request: bool,
     lookup: Option<Lookup>,
     mut sink: impl FnMut(Event),
-) -> Result<Entities, XmlError> {
+) -> Result<Expansion, XmlError> {
     let mut allowance = Allowance::new(limits, text.len());
     let mut start = declaration_end(text)?;
     sink(Event::Layout(&text[..start]));
@@ -95,7 +104,8 @@ pub(crate) fn read_document(
     let mut reader = Reader { dtd: &dtd, limits, allowance, state, sink: &mut sink };
     reader.content(text, start..text.len(), 0)?;
     if state.has_root {
-        Ok(dtd.into_used())
+        let needs_its_size = allowance.is_past_limit(text.len());
+        Ok(Expansion { entities: dtd.into_used(), needs_its_size })
     } else {
         Err(XmlError::at(text, text.len(), "no root element"))
     }

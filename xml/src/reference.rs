@@ -51,6 +51,11 @@ impl Allowance {
         Self { left: limit.saturating_add(document_bytes), limit }
     }
 
+    /// Whether more is spent than the limit alone allows.
+    pub(crate) fn is_past_limit(&self, document_bytes: usize) -> bool {
+        self.left < document_bytes
+    }
+
     pub(crate) fn spend(&mut self, bytes: usize, nesting: usize) -> Result<(), String> {
         if nesting >= NESTING {
             return Err(format!("entities refer to themselves or nest over {NESTING} deep"));

@@ -15,7 +15,7 @@ impl Source {
     pub fn load(bytes: &[u8], limits: &Limits) -> Result<Self, XmlError> {
         let text = decode(bytes, None)?;
         let mut needs_rewriting = text.contains("<![CDATA[]]>");
-        let entities = read_file(&text, limits, &|_| Ok(None), |event| match event {
+        let expansion = read_file(&text, limits, &|_| Ok(None), |event| match event {
             Event::Doctype { .. } => needs_rewriting = true,
             // `roxmltree` knows a declaration only by a space after `xml`.
             Event::Layout(layout) if layout.starts_with("<?xml") => {
@@ -23,7 +23,7 @@ impl Source {
             }
             _ => {}
         })?;
-        if !needs_rewriting && entities.is_empty() {
+        if !needs_rewriting && expansion.entities.is_empty() {
             return Ok(Self(text));
         }
         let mut writer = Writer::new();

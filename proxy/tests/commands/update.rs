@@ -84,3 +84,15 @@ fn concurrent_updates_lose_nothing_that_they_acknowledge() {
     assert!(acknowledged > 0);
     assert_eq!(setup.read(PATIENTS).matches('!').count(), acknowledged);
 }
+
+#[test]
+fn an_entity_from_the_folder_is_read_and_stays_a_reference() {
+    let setup = Setup::hospital().file("data/hospital/p.dtd", "<!ENTITY t 'tonsillitis'>");
+    let body = setup.read(PATIENTS).replace("tonsillitis", "&t;");
+    let before = format!("<!DOCTYPE patients SYSTEM 'p.dtd'>{body}");
+    setup.write(PATIENTS, &before);
+    assert!(body.contains("&t;"));
+    assert!(run(&setup, "view", "laporte", &[PATIENTS]).text().contains("tonsillitis"));
+    let printed = run(&setup, "update", "laporte", &[PATIENTS, &asthma()]);
+    assert_eq!(printed.text(), before.replace("pneumonia", "asthma"));
+}

@@ -159,3 +159,12 @@ fn a_shutdown_ends_when_its_time_is_up_or_at_a_second_signal() {
         assert!(proxy.log().contains(words));
     }
 }
+
+#[test]
+fn an_ending_that_is_not_served_is_logged_once() {
+    let proxy = Setup::hospital().document("a.nxml", "<a/>").document("b.NXML", "<b/>").start();
+    proxy.reload();
+    let lines = proxy.logged("not served: not in `backend.endings`");
+    assert_eq!(lines.len(), 1);
+    assert_eq!((&lines[0]["example"], &lines[0]["files"]), (&"a.nxml".into(), &2.into()));
+}

@@ -33,6 +33,8 @@ pub(crate) struct Document {
     entities: Arc<Entities>,
     /// Whether the DOCTYPE declares attributes, so that a saved tree may read back otherwise.
     alters_attributes: bool,
+    /// Whether a shorter file might pass the limit on what entities add.
+    needs_its_size: bool,
     /// Saving changes this, while a transaction's readers may share the document.
     file: Mutex<FileState>,
 }
@@ -56,7 +58,7 @@ impl Document {
         let (text, format) = decode_file(bytes)?;
         let mut builder = Builder::new(vocabulary, limits.depth);
         let (mut name, mut declares_attributes) = (String::new(), false);
-        let entities = read_file(&text, limits, lookup, |event| match event {
+        let expansion = read_file(&text, limits, lookup, |event| match event {
             Event::Layout(_) => {}
             Event::Doctype { alters_attributes, .. } => declares_attributes = alters_attributes,
             Event::Start(tag) => {
@@ -79,7 +81,8 @@ impl Document {
             path: path.to_owned(),
             tree,
             format,
-            entities: Arc::new(entities),
+            entities: Arc::new(expansion.entities),
+            needs_its_size: expansion.needs_its_size,
             alters_attributes: declares_attributes,
             file: Mutex::default(),
         })

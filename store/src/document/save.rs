@@ -42,7 +42,8 @@ impl Document {
         vocabulary: &mut Arc<Vocabulary>,
     ) -> Result<(Vec<Segment>, Option<Self>), StoreError> {
         let edited = || StoreError::Edited(self.path.clone());
-        let mut reads_back = self.alters_attributes || any_has_markup(&self.entities);
+        let mut reads_back =
+            self.alters_attributes || self.needs_its_size || any_has_markup(&self.entities);
         let bookmarks = old.file().bookmarks.clone();
         let bytes = match previous {
             Previous::OnDisk(file) if self.format.is_utf8() && !reads_back => {

@@ -133,3 +133,17 @@ fn no_file_becomes_content_and_limits_hold() {
         assert!(reason.contains(cause) && !reason.contains("SECRET"), "{reason}");
     }
 }
+
+#[test]
+fn an_update_leaves_no_file_that_would_pass_the_limit() {
+    let (value, padding) = ("e".repeat(100), "p".repeat(1000));
+    let xml =
+        format!("<!DOCTYPE a [<!ENTITY e '{value}'>]><a><p>{padding}</p>{}</a>", "&e;".repeat(10));
+    let folder = folder(&[(AT, &xml)]);
+    let store =
+        Store::open(folder.path(), Limits { entity_bytes: 100, ..Limits::default() }).unwrap();
+    let refusal = change(&store, AT, "<x:remove select='//p'/>").unwrap_err().to_string();
+    assert!(refusal.ends_with("would not load with its DOCTYPE"), "{refusal}");
+    assert_eq!(read_text(&folder.path().join(AT)), xml);
+    assert_eq!(change(&store, AT, "<x:rename select='//p'>q</x:rename>"), Ok(1));
+}

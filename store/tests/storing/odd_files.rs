@@ -35,6 +35,9 @@ struct Element {
     attributes: Vec<[String; 4]>,
     space: &'static str,
     is_one_tag: bool,
+    /// The word of the last request that removed an attribute. To add one in the same request is
+    /// the same as to rename it, which keeps its place.
+    removed_in: String,
     children: Vec<Node>,
 }
 
@@ -74,6 +77,7 @@ impl Element {
             name,
             attributes,
             space,
+            removed_in: String::new(),
             is_one_tag: children.is_empty() && rng.bool(),
             children,
         }
@@ -137,16 +141,20 @@ impl Element {
                 self.attributes[at][3] = written.to_owned();
                 operation("update", id, &step, word)
             }
-            (1, Some(at)) if at + 1 < self.attributes.len() => {
+            (1, Some(at)) => {
                 self.attributes[at][1].clone_from(&name);
                 operation("rename", id, &step, &name)
             }
-            (2, Some(at)) => (self.attributes.remove(at), operation("remove", id, &step, "")).1,
+            (2, Some(at)) => {
+                self.attributes.remove(at);
+                word.clone_into(&mut self.removed_in);
+                operation("remove", id, &step, "")
+            }
             (3, _) => {
                 self.name.clone_from(&name);
                 operation("rename", id, "", &name)
             }
-            (4, None) => {
+            (4, None) if self.removed_in != word => {
                 self.attributes.push([" ", &name, "=\"", written].map(str::to_owned));
                 operation(
                     "append",

@@ -12,7 +12,7 @@ use xveil_xml::is_ncname;
 
 use super::output::Hidden;
 use crate::engine::refusal;
-use crate::input::{Claims, Place, default_path, load_policy, require_known};
+use crate::input::{Claims, Place, default_path, is_standard_input, load_policy, require_known};
 
 /// The proxy's budget shields users from each other. Here there is one, who can press Ctrl-C.
 pub fn unlimited() -> Budget {
@@ -102,8 +102,15 @@ impl Document {
 
     /// A copy in memory.
     pub fn store(&self) -> Result<Store> {
+        let limits = xveil_xml::Limits::default();
+        // This keeps references to the folder's entities. The other way quotes a mistake's line.
+        if !is_standard_input(&self.file)
+            && let Ok(store) = Store::copy_of_file(&self.file, self.path()?, limits)
+        {
+            return Ok(store);
+        }
         let (path, input) = (self.path()?, self.place()?.read()?);
-        let store = Store::single(path, &input.bytes, xveil_xml::Limits::default());
+        let store = Store::single(path, &input.bytes, limits);
         store.map_err(|error| input.mistake(&error))
     }
 }
