@@ -1,6 +1,8 @@
 //! Which cases apply, by the catalog's dependencies. What is not ruled out here must pass, or be
 //! a known failure.
 
+use std::path::Path;
+
 use roxmltree::Node;
 
 use crate::catalog::{Case, children, file_of};
@@ -50,18 +52,28 @@ fn unmet(dependency: Node) -> Option<String> {
     })
 }
 
+fn lacks_file(case: &Case) -> bool {
+    let text = &case.element.document().input_text()[case.element.range()];
+    let is_named = |file: &Path| text.contains(file.file_name().unwrap().to_str().unwrap());
+    let mut sources = case.environment.documents().chain(&case.environment.resources);
+    let mut own = case.element.descendants().filter_map(|one| file_of(one, case.file));
+    sources.any(|one| !one.file.exists() && (one.role.is_some() || is_named(&one.file)))
+        || own.any(|file| !file.exists())
+}
+
 pub fn reason_to_skip(case: &Case) -> Option<String> {
-    let environment = &case.environment;
     let holders = [case.element.parent()?, case.element].into_iter();
-    let sources = environment.documents().chain(&environment.resources);
-    let own_files = case.element.descendants().filter_map(|one| file_of(one, case.file));
-    let mut files = sources.map(|source| source.file.clone()).chain(own_files);
-    holders.flat_map(|holder| children(holder, "dependency")).find_map(unmet).or_else(|| {
-        Some(match () {
-            () if environment.needs_schema => "a schema".to_owned(),
-            () if children(case.element, "module").next().is_some() => "a module".to_owned(),
-            () if files.any(|file| !file.exists()) => "an absent file".to_owned(),
+    let dependencies = || holders.clone().flat_map(|holder| children(holder, "dependency"));
+    // The update suite declares no dependency on schemas. Elsewhere a case that declares none runs,
+    // on untyped data, even if its environment has a schema.
+    let is_update = dependencies().any(|one| one.attribute("value") == Some("XQUpdate"));
+    dependencies().find_map(unmet).or_else(|| {
+        let reason = match () {
+            () if is_update && case.environment.needs_schema => "schemaValidation",
+            () if children(case.element, "module").next().is_some() => "moduleImport",
+            () if lacks_file(case) => "an absent file",
             () => return None,
-        })
+        };
+        Some(reason.to_owned())
     })
 }

@@ -76,12 +76,7 @@ impl Parser<'_> {
     }
 
     fn function_test(&mut self) -> Result<ItemType> {
-        let start = self.start();
         let annotations = self.annotations()?;
-        if annotations.iter().any(super::declarations::is_visibility) {
-            let message = "a function's type is neither %public nor %private";
-            self.postpone("XQST0045", self.span_from(start), message);
-        }
         self.expect("function")?;
         self.expect("(")?;
         if self.eat_all(&["*", ")"]) {
