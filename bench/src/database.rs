@@ -31,14 +31,7 @@ impl Database {
             Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/servers/run"));
         command.args([kind.name(), &port.to_string()]).arg(&home).env("JAVA_OPTS", java_options);
         let process = Process::serve(&mut command, port, &home.with_extension("log"))?;
-        let server = Server::at(
-            kind,
-            match kind {
-                Kind::Basex | Kind::Basex11 => format!("127.0.0.1:{port}"),
-                Kind::BasexRest => format!("http://127.0.0.1:{port}/rest"),
-                Kind::Exist => format!("http://127.0.0.1:{port}/exist/rest"),
-            },
-        );
+        let server = Server::at(kind, kind.address(port));
         let (user, password) = server.admin_login();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let config = server.config_as(user, password);

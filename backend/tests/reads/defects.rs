@@ -178,7 +178,7 @@ async fn check(kind: Kind, defects: &[&[Defect]]) {
         let collection = server.collection();
         let (path, name) = (collection.store("a.xml", xml), collection.name());
         let document = match kind {
-            Kind::Exist => format!("doc('/db/{path}')"),
+            Kind::Exist | Kind::Exist63 => format!("doc('/db/{path}')"),
             Kind::Basex => format!("db:open('{name}')"),
             Kind::Basex11 | Kind::BasexRest => format!("db:get('{name}')"),
         };

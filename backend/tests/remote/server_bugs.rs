@@ -7,7 +7,7 @@ use crate::site::Site;
 /// Runs `query` with the document as `$d`. Gives its result or error, and the document after it.
 fn run(kind: Kind, xml: &str, query: &str) -> (Result<String, String>, String) {
     let site = Site::shared(kind, xml);
-    let root = if kind == Kind::Exist { "/db/" } else { "" };
+    let root = if kind.is_exist() { "/db/" } else { "" };
     let result =
         site.server.query(&format!("let $d := doc('{root}{}') return ({query})", site.path));
     (result, site.stored())

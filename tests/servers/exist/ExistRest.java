@@ -8,12 +8,18 @@ import org.exist.dom.persistent.QNamePool;
 import org.exist.dom.persistent.SymbolTable;
 import org.exist.http.servlets.EXistServlet;
 import org.exist.storage.BrokerPool;
+import org.exist.storage.DBBroker;
 import org.exist.util.Configuration;
 
 /** eXist-db's REST servlet at /exist/rest. Arguments: the port and the folder with conf.xml. */
 public final class ExistRest {
   public static void main(String[] arguments) throws Exception {
-    BrokerPool.configure(1, 20, new Configuration("conf.xml", Optional.of(Path.of(arguments[1]))));
+    Configuration configuration = new Configuration("conf.xml", Optional.of(Path.of(arguments[1])));
+    Integer fragmentation = Integer.getInteger("allowed.fragmentation");
+    if (fragmentation != null) {
+      configuration.setProperty(DBBroker.PROPERTY_XUPDATE_FRAGMENTATION_FACTOR, fragmentation);
+    }
+    BrokerPool.configure(1, 20, configuration);
     Runtime.getRuntime().addShutdownHook(new Thread(() -> BrokerPool.stopAll(false)));
     if (!Boolean.getBoolean("stock.names")) {
       enlargeNameCache(BrokerPool.getInstance().getSymbols());
@@ -31,7 +37,7 @@ public final class ExistRest {
 
   /**
    * When two prefixes of one name collide in this cache, eXist-db stores and writes the wrong one.
-   * Random documents fill its 521 places, and would so change each other. See docs/testing.md.
+   * Random documents fill its 521 places, and would so change each other. See docs/exist.md.
    */
   private static void enlargeNameCache(SymbolTable symbols) throws ReflectiveOperationException {
     Field cache = SymbolTable.class.getDeclaredField("namePool");

@@ -1,4 +1,4 @@
-<!-- The settings of a stock installation, for the modules that are published as libraries. -->
+<!-- The settings as installed, for the modules that are published as libraries. -->
 <exist>
   <db-connection database="native" files="data" pageSize="4096" cacheSize="256M" collectionCache="64M">
     <pool min="1" max="20" sync-period="120000" wait-before-shutdown="5000"/>

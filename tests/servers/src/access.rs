@@ -10,6 +10,8 @@ use ureq::http::Request;
 
 use crate::{Kind, Server};
 
+const REFUSED: &str = "the login was refused";
+
 /// A session or an HTTP connection that stays open from one query to the next.
 pub struct Connection {
     server: Server,
@@ -55,7 +57,7 @@ impl Server {
                 session.command(b"SET SERIALIZER indent=no")?;
                 Link::Session(session)
             }
-            Kind::BasexRest | Kind::Exist => Link::Http(agent()),
+            Kind::BasexRest | Kind::Exist | Kind::Exist63 => Link::Http(agent()),
         };
         Ok(Connection { server: self.clone(), link })
     }
@@ -63,6 +65,16 @@ impl Server {
     /// [`Connection::query`] on a connection of its own.
     pub fn query(&self, xquery: &str) -> Result<String, String> {
         self.connect()?.query(xquery)
+    }
+
+    /// Runs one of BaseX's commands.
+    pub fn command(&self, command: &str) -> Result<String, String> {
+        if self.kind != Kind::BasexRest {
+            return Session::open(self)?.command(command.as_bytes());
+        }
+        let body =
+            format!("<command xmlns='http://basex.org/rest'><text>{command}</text></command>");
+        self.http(&agent(), "POST", "", body.as_bytes())
     }
 
     pub(crate) fn put(&self, path: &str, xml: &[u8]) -> Result<String, String> {
@@ -93,17 +105,38 @@ fn agent() -> Agent {
 pub(crate) struct Session(BufReader<TcpStream>);
 
 impl Session {
+    /// From version 13 on, BaseX takes only the salted login.
     pub fn open(server: &Server) -> Result<Self, String> {
+        let known = server.is_salted.get().copied();
+        let session = Self::log_in(server, known.unwrap_or(false));
+        if known.is_none() && session.as_ref().is_err_and(|error| error == REFUSED) {
+            return Self::log_in(server, true);
+        }
+        session
+    }
+
+    fn log_in(server: &Server, is_salted: bool) -> Result<Self, String> {
         let stream = TcpStream::connect(&server.address).map_err(|error| error.to_string())?;
         stream.set_nodelay(true).map_err(|error| error.to_string())?;
         let mut session = Self(BufReader::new(stream));
         let greeting = session.field()?;
         let (realm, nonce) = greeting.split_once(':').ok_or("not a BaseX greeting")?;
         let (user, password) = server.admin_login();
-        let md5 = |text: String| format!("{:x}", Md5::digest(text));
-        let digest = md5(md5(format!("{user}:{realm}:{password}")) + nonce);
-        session.send(&[user.as_bytes(), digest.as_bytes()])?;
-        session.status("the login was refused".into())?;
+        if is_salted {
+            session.send(&[user.as_bytes(), b""])?;
+            let salt = session.field()?.split_once(':').ok_or("no salt")?.1.to_owned();
+            let sha256 = |text: String| {
+                let digest = <sha2::Sha256 as sha2::Digest>::digest(text);
+                String::from_iter(digest.iter().map(|byte| format!("{byte:02x}")))
+            };
+            session.send(&[sha256(sha256(salt + password) + nonce).as_bytes()])?;
+        } else {
+            let md5 = |text: String| format!("{:x}", Md5::digest(text));
+            let digest = md5(md5(format!("{user}:{realm}:{password}")) + nonce);
+            session.send(&[user.as_bytes(), digest.as_bytes()])?;
+        }
+        session.status(REFUSED.into())?;
+        server.is_salted.get_or_init(|| is_salted);
         Ok(session)
     }
 

@@ -26,9 +26,14 @@ const IN_PATH: &AsciiSet = &CONTROLS
 
 const FLAT: &str = "map { 'method': 'xml', 'indent': false() }";
 
-/// Gives the account its documents, and declares a range index on each attribute and each element
-/// without child elements. An index on an element cannot take CDATA, hence `$elements`.
-const EXIST_SET_UP: &str = r#"
+/// Gives the account its documents, as docs/exist.md says.
+const EXIST_GRANT: &str = "for $document in collection($top)
+let $uri := xs:anyURI(document-uri($document))
+return (sm:chown($uri, $account), sm:chmod($uri, 'rw-------'))";
+
+/// Declares a range index on each attribute and each element without child elements. An index on
+/// an element cannot take CDATA, hence `$elements`.
+const EXIST_INDEXES: &str = r#"
 let $documents := collection($top)
 let $nodes := ($documents//@*, if ($elements) then $documents//*[not(*)] else ())
 let $keys := distinct-values($nodes ! concat(if (. instance of attribute()) then '@' else '', ' ', local-name(), ' ', namespace-uri()))
@@ -43,7 +48,7 @@ let $configuration := string-join((
   '</range></index></collection>'))
 let $folder := xmldb:create-collection('/db/system/config', substring($top, 2))
 let $stored := xmldb:store($folder, 'collection.xconf', $configuration, 'application/xml')
-return (xmldb:reindex($top), $documents ! sm:chown(xs:anyURI(document-uri(.)), $account))
+return xmldb:reindex($top)
 "#;
 
 /// A collection with a name of its own, dropped with this value.
@@ -83,6 +88,24 @@ impl Server {
         Collection { server: self.clone(), name }
     }
 
+    /// An empty collection in which the account may store and delete documents.
+    pub fn scratch_collection(&self) -> Collection {
+        let collection = self.collection();
+        let name = collection.name();
+        self.ensure_account();
+        let created = if self.kind.is_exist() {
+            self.query(&format!(
+                "let $uri := xs:anyURI(xmldb:create-collection('/db', '{name}')) \
+                 return (sm:chown($uri, '{ACCOUNT}'), sm:chmod($uri, 'rwx------'))"
+            ))
+        } else {
+            self.command(&format!("CREATE DB {name}"))
+                .and_then(|_| self.command(&format!("GRANT write ON {name} TO {ACCOUNT}")))
+        };
+        created.unwrap_or_else(|error| panic!("cannot create {name}: {error}"));
+        collection
+    }
+
     /// Adds or replaces a document, with whitespace kept and indexes on.
     pub fn store(&self, path: &str, xml: impl AsRef<[u8]>) {
         let stored = self.try_store(path, xml.as_ref());
@@ -92,6 +115,8 @@ impl Server {
     pub fn try_store(&self, path: &str, xml: &[u8]) -> Result<(), String> {
         let (top, rest) = path.split_once('/').ok_or("a document lies in a collection")?;
         let encoded = utf8_percent_encode(path, IN_PATH);
+        let grant = format!("GRANT write ON {top} TO {ACCOUNT}");
+        self.ensure_account();
         match self.kind {
             Kind::Basex | Kind::Basex11 => {
                 let mut session = Session::open(self)?;
@@ -103,6 +128,7 @@ impl Server {
                 // Unlike CHECK, these lock one database only.
                 if session.command(format!("OPEN {top}").as_bytes()).is_err() {
                     session.command(format!("CREATE DB {top}").as_bytes())?;
+                    session.command(grant.as_bytes())?;
                 }
                 session.replace(rest, xml)?;
                 session.command(b"OPTIMIZE")?;
@@ -110,11 +136,11 @@ impl Server {
             }
             Kind::BasexRest => {
                 self.query(&format!("if (db:exists('{top}')) then () else db:create('{top}', (), (), map {{ 'updindex': true() }})"))?;
+                self.command(&grant)?;
                 self.put(&format!("/{encoded}?xinclude=false"), xml)?;
                 self.query(&format!("db:optimize('{top}')"))?;
             }
-            Kind::Exist => {
-                self.ensure_account();
+            Kind::Exist | Kind::Exist63 => {
                 let elements = !xml.windows(7).any(|bytes| bytes == b"[CDATA[");
                 self.query(&format!(
                     "let $folder := '/db/system/config/db/{top}' \
@@ -122,8 +148,10 @@ impl Server {
                 ))?;
                 // eXist-db decodes a URL once too often.
                 self.put(&format!("/db/{}", encoded.to_string().replace('%', "%25")), xml)?;
+                let indexes = if self.kind == Kind::Exist { EXIST_INDEXES } else { "()" };
                 self.query(&format!(
-                    "let $top := '/db/{top}', $account := '{ACCOUNT}', $elements := {elements}() {EXIST_SET_UP}"
+                    "let $top := '/db/{top}', $account := '{ACCOUNT}', $elements := {elements}() \
+                     return (({indexes}), {EXIST_GRANT})"
                 ))?;
             }
         }
@@ -134,7 +162,7 @@ impl Server {
     pub fn dump(&self, path: &str) -> String {
         let (top, rest) = path.split_once('/').expect("a document lies in a collection");
         let rest = match self.kind {
-            Kind::Exist => utf8_percent_encode(rest, IN_PATH).to_string(),
+            Kind::Exist | Kind::Exist63 => utf8_percent_encode(rest, IN_PATH).to_string(),
             _ => rest.to_owned(),
         };
         let rest = rest.replace('&', "&amp;").replace('\'', "''");
@@ -143,7 +171,7 @@ impl Server {
             Kind::Basex11 | Kind::BasexRest => {
                 format!("serialize(db:get('{top}', '{rest}'), {FLAT})")
             }
-            Kind::Exist => format!("doc('/db/{top}/{rest}')/node()"),
+            Kind::Exist | Kind::Exist63 => format!("doc('/db/{top}/{rest}')/node()"),
         };
         let xml =
             self.query(&document).unwrap_or_else(|error| panic!("cannot dump {path}: {error}"));
@@ -154,7 +182,7 @@ impl Server {
     /// Drops a top-level collection if it is there and the server answers.
     pub fn drop_collection(&self, name: &str) {
         let _ = self.query(&match self.kind {
-            Kind::Exist => format!(
+            Kind::Exist | Kind::Exist63 => format!(
                 "('/db/{name}', '/db/system/config/db/{name}')[xmldb:collection-available(.)] ! xmldb:remove(.)"
             ),
             _ => format!("db:drop('{name}')"),

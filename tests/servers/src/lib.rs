@@ -16,7 +16,7 @@ pub use access::Connection;
 pub use documents::Collection;
 pub use private::PrivateServer;
 
-/// The least-privilege account's name, and its password too.
+/// The name of the account that the docs prescribe, and its password too.
 pub const ACCOUNT: &str = "xveil";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,11 +24,30 @@ pub enum Kind {
     Basex,
     Basex11,
     BasexRest,
+    /// eXist-db 6.2.0, with the range index.
     Exist,
+    Exist63,
 }
 
 impl Kind {
+    /// One for each protocol and each form of the generated XQuery.
     pub const ALL: [Self; 4] = [Self::Basex, Self::Basex11, Self::BasexRest, Self::Exist];
+
+    pub const EACH_VERSION: [Self; 5] =
+        [Self::Basex, Self::Basex11, Self::BasexRest, Self::Exist, Self::Exist63];
+
+    pub fn is_exist(self) -> bool {
+        matches!(self, Self::Exist | Self::Exist63)
+    }
+
+    /// Of a server that `tests/servers/run` has started on this port.
+    pub fn address(self, port: u16) -> String {
+        match self {
+            Self::Basex | Self::Basex11 => format!("127.0.0.1:{port}"),
+            Self::BasexRest => format!("http://127.0.0.1:{port}/rest"),
+            Self::Exist | Self::Exist63 => format!("http://127.0.0.1:{port}/exist/rest"),
+        }
+    }
 
     /// The name that `tests/servers/run` takes.
     pub fn name(self) -> &'static str {
@@ -37,6 +56,7 @@ impl Kind {
             Self::Basex11 => "basex11",
             Self::BasexRest => "basex-rest",
             Self::Exist => "exist",
+            Self::Exist63 => "exist63",
         }
     }
 }
@@ -46,10 +66,12 @@ pub struct Server {
     kind: Kind,
     address: String,
     account: Arc<OnceLock<()>>,
+    /// Which of BaseX's two logins has worked.
+    is_salted: Arc<OnceLock<bool>>,
 }
 
 impl Server {
-    /// The server that `TEST_BASEX`, `TEST_BASEX11`, `TEST_BASEX_REST` or `TEST_EXIST` names.
+    /// The server that the kind's variable names, such as `TEST_BASEX_REST`.
     pub fn shared(kind: Kind) -> Self {
         let variable = format!("TEST_{}", kind.name().to_uppercase().replace('-', "_"));
         let address = std::env::var(&variable)
@@ -59,7 +81,7 @@ impl Server {
 
     /// `address` is `host:port`, or the URL of a REST interface.
     pub fn at(kind: Kind, address: impl Into<String>) -> Self {
-        Self { kind, address: address.into(), account: Arc::default() }
+        Self { kind, address: address.into(), account: Arc::default(), is_salted: Arc::default() }
     }
 
     pub fn basex() -> Self {
@@ -88,7 +110,7 @@ impl Server {
 
     /// The administrator's name and password.
     pub fn admin_login(&self) -> (&'static str, &'static str) {
-        ("admin", if self.kind == Kind::Exist { "" } else { "admin" })
+        ("admin", if self.kind.is_exist() { "" } else { "admin" })
     }
 
     /// With the least-privilege account.
@@ -103,7 +125,9 @@ impl Server {
         match self.kind {
             Kind::Basex | Kind::Basex11 => BackendConfig::Basex { address, user, password },
             Kind::BasexRest => BackendConfig::BasexRest { url: address, user, password, ca: None },
-            Kind::Exist => BackendConfig::Exist { url: address, user, password, ca: None },
+            Kind::Exist | Kind::Exist63 => {
+                BackendConfig::Exist { url: address, user, password, ca: None }
+            }
         }
     }
 
@@ -112,26 +136,35 @@ impl Server {
         self.ensure_account();
         let (kind, key) = match self.kind {
             Kind::Basex | Kind::Basex11 => ("basex", "address"),
-            other => (other.name(), "url"),
+            Kind::BasexRest => ("basex-rest", "url"),
+            Kind::Exist | Kind::Exist63 => ("exist", "url"),
         };
         let login = format!("user = \"{ACCOUNT}\"\npassword = \"{ACCOUNT}\"");
         format!("[backend]\nkind = \"{kind}\"\n{key} = \"{}\"\n{login}\n", self.address)
     }
 
+    /// With an account that has no right to any document.
+    pub fn config_without_rights(&self) -> BackendConfig {
+        self.create_account("nobody-yet");
+        self.config_as("nobody-yet", "nobody-yet")
+    }
+
     fn ensure_account(&self) {
-        self.account.get_or_init(|| {
-            let (exists, create) = match self.kind {
-                Kind::Exist => ("sm:user-exists($name)", "sm:create-account($name, $name, ())"),
-                _ => ("user:exists($name)", "user:create($name, $name, 'write')"),
-            };
-            let name = format!("let $name := '{ACCOUNT}' return ");
-            let is_there = || self.query(&format!("{name}{exists}")).is_ok_and(|is| is == "true");
-            // Another test may create it at the same moment.
-            if !is_there()
-                && let Err(error) = self.query(&format!("{name}{create}"))
-            {
-                assert!(is_there(), "cannot create the account: {error}");
-            }
-        });
+        self.account.get_or_init(|| self.create_account(ACCOUNT));
+    }
+
+    fn create_account(&self, name: &str) {
+        let (exists, create) = match self.kind.is_exist() {
+            true => ("sm:user-exists($name)", "sm:create-account($name, $name, ())"),
+            false => ("user:exists($name)", "user:create($name, $name)"),
+        };
+        let name = format!("let $name := '{name}' return ");
+        let is_there = || self.query(&format!("{name}{exists}")).is_ok_and(|is| is == "true");
+        // Another test may create it at the same moment.
+        if !is_there()
+            && let Err(error) = self.query(&format!("{name}{create}"))
+        {
+            assert!(is_there(), "cannot create the account: {error}");
+        }
     }
 }

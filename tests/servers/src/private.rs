@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::net::{TcpListener, TcpStream};
+use std::ops::RangeInclusive;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -24,17 +25,12 @@ pub struct PrivateServer {
 impl PrivateServer {
     /// Not yet started. `java_options` may be empty, or for example `-Dorg.basex.TIMEOUT=2`.
     pub fn new(kind: Kind, java_options: &str) -> Self {
-        // Below the ports that the system hands out, so that it stays free while the server is down.
+        let ports = ports();
         let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
-        let port = std::iter::repeat_with(|| fastrand::u16(23000..32000)).take(100).find(is_free);
+        let port = std::iter::repeat_with(|| fastrand::u16(ports.clone())).take(100).find(is_free);
         let port = port.expect("a free port");
-        let address = match kind {
-            Kind::Basex | Kind::Basex11 => format!("127.0.0.1:{port}"),
-            Kind::BasexRest => format!("http://127.0.0.1:{port}/rest"),
-            Kind::Exist => format!("http://127.0.0.1:{port}/exist/rest"),
-        };
         Self {
-            server: Server::at(kind, address),
+            server: Server::at(kind, kind.address(port)),
             port,
             folder: TempDir::new().expect("a temporary folder"),
             java_options: format!("-XX:TieredStopAtLevel=1 {java_options}"),
@@ -99,4 +95,12 @@ impl Drop for PrivateServer {
     fn drop(&mut self) {
         self.kill();
     }
+}
+
+/// `TEST_PORTS`, as `FIRST-LAST`. The default lies below the ports that the system hands out, so
+/// that one stays free while its server is down.
+fn ports() -> RangeInclusive<u16> {
+    let Ok(text) = std::env::var("TEST_PORTS") else { return 23000..=31999 };
+    let bounds = text.split_once('-').and_then(|(a, b)| Some(a.parse().ok()?..=b.parse().ok()?));
+    bounds.expect("TEST_PORTS is FIRST-LAST")
 }

@@ -9,12 +9,16 @@ use crate::model::{Actor, Model};
 use crate::syntax::Syntax;
 
 fn is_basex(kind: Option<Kind>) -> bool {
-    kind.is_some_and(|kind| kind != Kind::Exist)
+    kind.is_some_and(|kind| !kind.is_exist())
+}
+
+fn is_exist(kind: Option<Kind>) -> bool {
+    kind.is_some_and(Kind::is_exist)
 }
 
 /// eXist-db cannot rename the root element or change its siblings, so those targets are skipped.
 pub fn restrict(kind: Option<Kind>, actor: &mut Actor) {
-    if kind == Some(Kind::Exist) {
+    if is_exist(kind) {
         actor.deny("['update', 'delete']", "/node()");
     }
 }
@@ -41,7 +45,7 @@ pub fn cannot_keep(kind: Option<Kind>, loaded: &Model, model: &Model) -> bool {
     has_lost_whitespace(kind, model)
         || (kind == Some(Kind::Basex)
             && model.sources().iter().any(|tree| undeclares_beside_twins(tree)))
-        || (kind == Some(Kind::Exist) && trees.any(|(old, new)| has_new_unused_prefix(old, new)))
+        || (is_exist(kind) && trees.any(|(old, new)| has_new_unused_prefix(old, new)))
 }
 
 /// BaseX 9 cannot write `xmlns=""` on a prefixed element with both `id` and `xml:id`, or the like.
@@ -73,13 +77,12 @@ fn has_new_unused_prefix(old: &Tree, new: &Tree) -> bool {
     new.bindings(root).keys().any(|it| !old.bindings(old_root).contains_key(it) && !is_used(it))
 }
 
-/// On BaseX at the end of an instruction, on eXist-db in an `xml:id`.
+/// On BaseX at the end of an instruction, and on eXist-db and BaseX 11 in an `xml:id`.
 fn has_lost_whitespace(kind: Option<Kind>, model: &Model) -> bool {
+    let normalizes_ids = kind.is_some_and(|kind| kind != Kind::Basex);
     let is_lost = |label: &Label| match label {
         Label::Instruction(_, data) => is_basex(kind) && data.trim_ascii_end() != data,
-        Label::Attribute(name, value)
-            if kind == Some(Kind::Exist) && name.to_string() == "xml:id" =>
-        {
+        Label::Attribute(name, value) if normalizes_ids && name.to_string() == "xml:id" => {
             value.split_ascii_whitespace().collect::<Vec<_>>().join(" ") != *value
         }
         _ => false,

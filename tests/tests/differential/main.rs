@@ -63,4 +63,5 @@ tests! {
     basex11: Some(Kind::Basex11), "needs TEST_BASEX11";
     basex_rest: Some(Kind::BasexRest), "needs TEST_BASEX_REST";
     exist: Some(Kind::Exist), "needs TEST_EXIST";
+    exist63: Some(Kind::Exist63), "needs TEST_EXIST63";
 }

@@ -24,7 +24,7 @@ fn store_file(site: &mut Site, file: &Path) -> String {
     let has_doctype =
         site.kind().is_some() && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE");
     // eXist-db refuses to store the corpus's UTF-16 file.
-    let is_refused = site.kind() == Some(Kind::Exist) && bytes.contains(&0);
+    let is_refused = site.kind().is_some_and(Kind::is_exist) && bytes.contains(&0);
     if has_doctype || is_refused {
         bytes = canonical(&bytes).into_bytes();
     }

@@ -27,7 +27,7 @@ const EXCEPTIONS: &[Exception] = &[
     },
     Exception {
         reason: "eXist-db cannot rename a root element, so the target is skipped",
-        on: |kind| kind == Some(Kind::Exist),
+        on: |kind| kind.is_some_and(Kind::is_exist),
         cases: &["exist-rename_root_element"],
     },
 ];
