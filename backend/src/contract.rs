@@ -9,6 +9,8 @@ use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 use xveil_store::Budget;
 
+use crate::WholeDocuments;
+
 /// A database that runs plans. A path with no visible document is [`BackendError::NotFound`] in
 /// every call, exactly as a missing one.
 #[async_trait]
@@ -29,6 +31,11 @@ pub trait Backend: Send + Sync {
 
     /// Dropping the future must not leave half a request applied.
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError>;
+
+    /// `None` if this backend neither stores nor deletes documents.
+    fn whole_documents(&self) -> Option<&dyn WholeDocuments> {
+        None
+    }
 }
 
 /// UTF-8 XML in the form of `xveil_xml::Writer`. After an error it is incomplete.

@@ -6,9 +6,12 @@ use std::sync::Arc;
 use xveil_store::Store;
 use xveil_xml::Limits;
 
-use crate::basex::BasexSessions;
+use crate::basex::{BasexRest, BasexSessions, BasexUpdates, BasexVendor};
+use crate::emit::Dialect;
+use crate::exist::{ExistRest, ExistUpdates, ExistVendor};
 use crate::remote::Remote;
-use crate::transport::{Client, Login, Product, Rest};
+use crate::transport::{Client, Login, Rest};
+use crate::update::Updates;
 use crate::{Backend, BackendConfig, Embedded};
 
 #[derive(Debug, thiserror::Error)]
@@ -32,15 +35,25 @@ pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
                 .map_err(|error| OpenError::setting("path", error))?;
             return Ok(Arc::new(Embedded::from(store)));
         }
-        BackendConfig::Basex { address, user, password } => {
-            Client::new(BasexSessions::new(address, Login { user, password })?)
-        }
-        BackendConfig::BasexRest { url, user, password, ca } => {
-            Client::new(Rest::new(Product::Basex, &url, &Login { user, password }, ca.as_deref())?)
-        }
-        BackendConfig::Exist { url, user, password, ca } => {
-            Client::new(Rest::new(Product::Exist, &url, &Login { user, password }, ca.as_deref())?)
-        }
+        BackendConfig::Basex { address, user, password } => Client::new(
+            BasexVendor::default(),
+            BasexSessions::new(address, Login { user, password })?,
+        ),
+        BackendConfig::BasexRest { url, user, password, ca } => Client::new(
+            BasexVendor::default(),
+            Rest::new(&BasexRest, &url, &Login { user, password }, ca.as_deref())?,
+        ),
+        BackendConfig::Exist { url, user, password, ca } => Client::new(
+            ExistVendor::default(),
+            Rest::new(&ExistRest, &url, &Login { user, password }, ca.as_deref())?,
+        ),
     };
     Ok(Arc::new(Remote::new(client)))
+}
+
+pub(crate) fn updates(dialect: Dialect) -> &'static dyn Updates {
+    match dialect {
+        Dialect::Basex9 | Dialect::Basex => &BasexUpdates,
+        Dialect::Exist => &ExistUpdates,
+    }
 }

@@ -8,24 +8,26 @@ use tokio::time::Instant;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 
-use crate::transport::{Client, Transport};
-use crate::{Backend, BackendError, Budget, Fetched, probe, read};
+use crate::probe::Probe;
+use crate::transport::Client;
+use crate::{Backend, BackendError, Budget, Fetched, WholeDocuments, read};
 
 pub(crate) struct Remote {
     client: Client,
     memory: read::Memory,
+    probe: Probe,
 }
 
 impl Remote {
     pub fn new(client: Client) -> Self {
-        Self { client, memory: read::Memory::default() }
+        Self { client, memory: read::Memory::default(), probe: Probe::default() }
     }
 }
 
 #[async_trait]
 impl Backend for Remote {
     async fn probe(&self) -> Result<String, BackendError> {
-        probe::probe(&self.client).await
+        self.probe.run(&self.client).await
     }
 
     async fn query(
@@ -45,7 +47,11 @@ impl Backend for Remote {
         let deadline = Instant::now() + budget.time;
         let module =
             update::update(&plan, read::dialect(&self.client, deadline).await?, budget.time)?;
-        let reply = self.client.write((&module).into(), deadline).await?;
+        let reply = self
+            .client
+            .vendor()
+            .update(&self.client, plan.setting().path(), &module, deadline)
+            .await?;
         match UpdateReply::parse(&reply) {
             Some(UpdateReply::Done(outcome)) => Ok(outcome),
             Some(UpdateReply::Missing) => Err(BackendError::NotFound),
@@ -54,5 +60,9 @@ impl Backend for Remote {
             }
             None => Err(BackendError::OutcomeUnknown { detail: "the reply is no outcome".into() }),
         }
+    }
+
+    fn whole_documents(&self) -> Option<&dyn WholeDocuments> {
+        Some(&self.client)
     }
 }

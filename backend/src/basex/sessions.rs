@@ -4,26 +4,23 @@ use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use async_trait::async_trait;
-use md5::{Digest, Md5};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 
 use super::frame::{Decoder, Status, encode};
+use super::login::Account;
 use crate::OpenError;
-use crate::transport::client::{
-    CONNECT_TIME, Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol,
-};
+use crate::transport::Login;
+use crate::transport::client::{Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
 use crate::transport::fault::Fault;
 use crate::transport::sink::Sink;
-use crate::transport::{Login, Product};
 
 const READ_BYTES: usize = 64 << 10;
-const GREETING_BYTES: usize = 256;
 
 pub(crate) struct BasexSessions {
     address: String,
-    login: Login,
+    account: Account,
     /// Each with the time of its last use, the latest last.
     idle: Mutex<Vec<(Session, Instant)>>,
 }
@@ -38,7 +35,7 @@ impl BasexSessions {
                 "expected `HOST:PORT`, such as `127.0.0.1:1984`",
             ));
         }
-        Ok(Self { address, login, idle: Mutex::default() })
+        Ok(Self { address, account: Account::new(login), idle: Mutex::default() })
     }
 
     fn idle(&self) -> MutexGuard<'_, Vec<(Session, Instant)>> {
@@ -52,11 +49,10 @@ impl BasexSessions {
     }
 
     async fn connect(&self) -> Result<Session, Fault> {
-        let attempt = timeout(CONNECT_TIME, Session::open(&self.address, &self.login)).await;
-        let attempt = attempt.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
-        attempt.map_err(|error| {
+        let stream = self.account.log_in(&self.address).await.map_err(|error| {
             Fault::NotRun(format!("cannot log in to BaseX at {}: {error}", self.address))
-        })
+        })?;
+        Ok(Session { stream, buffer: Vec::with_capacity(READ_BYTES) })
     }
 
     async fn run_on(
@@ -73,17 +69,13 @@ impl BasexSessions {
         }
         match status {
             Status::Success => Ok(()),
-            Status::Failure(message) => Err(Interruption::Other(Fault::from_basex(&message))),
+            Status::Failure(message) => Err(Interruption::Other(super::fault::parse(&message))),
         }
     }
 }
 
 #[async_trait]
 impl Protocol for BasexSessions {
-    fn product(&self) -> Product {
-        Product::Basex
-    }
-
     async fn run(&self, query: &Composed, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
         let text = query.text.as_str();
         // An idle session may have died with its server. A read finds out by trying; a write,
@@ -122,29 +114,6 @@ struct Session {
 }
 
 impl Session {
-    async fn open(address: &str, login: &Login) -> io::Result<Self> {
-        let mut stream = TcpStream::connect(address).await?;
-        stream.set_nodelay(true)?;
-        let mut greeting = Vec::new();
-        while greeting.last() != Some(&0) && greeting.len() < GREETING_BYTES {
-            if stream.read_buf(&mut greeting).await? == 0 {
-                return Err(io::ErrorKind::UnexpectedEof.into());
-            }
-        }
-        let greeting = greeting.strip_suffix(&[0]).and_then(|text| str::from_utf8(text).ok());
-        let Some((realm, nonce)) = greeting.and_then(|text| text.split_once(':')) else {
-            return Err(io::Error::other("the greeting is not that of BaseX"));
-        };
-        let mut answer = Vec::new();
-        encode(login.user.as_bytes(), &mut answer);
-        encode(digest(login, realm, nonce).as_bytes(), &mut answer);
-        stream.write_all(&answer).await?;
-        if stream.read_u8().await? != 0 {
-            return Err(io::Error::other("the user or the password is wrong"));
-        }
-        Ok(Self { stream, buffer: Vec::with_capacity(READ_BYTES) })
-    }
-
     async fn query(&mut self, text: &str, sink: &mut Sink) -> Result<Status, Interruption> {
         let mut command = b"XQUERY ".to_vec();
         encode(text.as_bytes(), &mut command);
@@ -174,9 +143,4 @@ impl Session {
             _ => Ok(()),
         }
     }
-}
-
-fn digest(login: &Login, realm: &str, nonce: &str) -> String {
-    let md5 = |text: String| format!("{:x}", Md5::digest(text));
-    md5(md5(format!("{}:{realm}:{}", login.user, login.password.0)) + nonce)
 }

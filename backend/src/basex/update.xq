@@ -1,11 +1,20 @@
 (: BaseX applies all updates of a query at its end, so an operation's changes are kept pending,
-   and made on a copy if more follows. A document that just one operation changes is changed in place. :)
+   and made on a copy if more follows. A document that just one operation changes is changed in place.
+   A step never has the test `*`: since version 12.3 that can match an instruction too. :)
 
-(: A constructor would normalize the whitespace in an `xml:id`. :)
+(: A constructor normalizes the whitespace in an `xml:id`. Some versions let only an account that
+   may write everywhere change a copy, and there it stays so. :)
 declare function u:constructed-attribute($name, $value) {
-  if ($name = xs:QName('xml:id'))
-  then copy $new := attribute { $name } {} modify replace value of node $new with $value return $new
-  else attribute { $name } { $value }
+  let $plain := attribute { $name } { $value }
+  return
+    if (string($plain) = $value) then $plain
+    else try { copy $new := $plain modify replace value of node $new with $value return $new }
+    catch basex:permission { $plain }
+};
+
+(: Only a direct constructor can say `xmlns=""` for a prefixed element. A copy keeps that. :)
+declare function u:without-default($element) {
+  copy $new := <outer xmlns="">{ $element }</outer>/element() modify () return $new
 };
 
 declare function u:constructed($draft, $outer) {
@@ -21,11 +30,9 @@ declare function u:constructed($draft, $outer) {
       u:children($draft?below) ! u:constructed(., $tag?scope)
     )
     let $computed := element { $name } { $content }
-    (: Only a direct constructor can undeclare the default namespace on a prefixed element. BaseX 9
-       cannot rename one that `u:has-twins`, which therefore inherits it. :)
     return
-      if ($draft?name?prefix != '' and $tag?declared = '' and $tag?scope('') = '' and not(u:has-twins($computed))) then
-        copy $new := <new xmlns="">{ $content }</new> modify rename node $new as $name return $new
+      if ($draft?name?prefix != '' and $tag?declared = '' and $tag?scope('') = '')
+      then u:without-default($computed)
       else $computed
 };
 
@@ -83,12 +90,39 @@ declare %updating function u:apply($changes) {
     default return u:replace($node, $content)
 };
 
-(: The changes at and below `$node`, moved to its copy. `$way` has every node on the way to one. :)
-declare function u:moved($node, $copy, $way, $changes) {
-  $changes(generate-id($node)) ! map:put(., 'node', $copy),
-  for-each-pair(($node/@*, $node/node()), ($copy/@*, $copy/node()), function($inner, $twin) {
-    if (map:contains($way, generate-id($inner))) then u:moved($inner, $twin, $way, $changes) else ()
-  })
+(: What stands for a child or an attribute after the changes. `$way` has every node on the way to
+   one. Nodes are constructed, since the right to change a copy is more than the account has. :)
+declare function u:changed($node, $way, $changes) {
+  if (not(map:contains($way, generate-id($node)))) then $node
+  else
+    let $own := $changes(generate-id($node))
+    let $replacement := $own[?kind = 'replace']
+    return (
+      $own[?kind = 'before']?content,
+      if (empty($replacement))
+      then (if ($node instance of element()) then u:changed-element($node, $own, $way, $changes) else $node)
+      else if ($node instance of attribute())
+      then $replacement?content ! u:constructed-attribute(node-name($node), .)
+      else $replacement?content,
+      $own[?kind = 'after']?content
+    )
+};
+
+declare function u:changed-element($element, $own, $way, $changes) {
+  let $name := head(($own[?kind = 'name']?content, QName(namespace-uri($element), name($element))))
+  let $scope := u:scope($element)
+  let $attributes := $own[?kind = 'attributes']
+  let $content := (
+    map:keys($scope)[$scope(.) != ''] ! namespace { . } { $scope(.) },
+    if (exists($attributes)) then $attributes?content else $element/@* ! u:changed(., $way, $changes),
+    $element/node() ! u:changed(., $way, $changes),
+    $own[?kind = 'last']?content
+  )
+  let $new := (# db:copynode false #) { element { $name } { $content } }
+  return
+    if (exists(prefix-from-QName($name)) and not($scope('') != '') and $element/parent::element() ! u:scope(.)('') != '')
+    then u:without-default($new)
+    else $new
 };
 
 declare function u:by-node($changes, $node-of) {
@@ -103,19 +137,18 @@ declare function u:changed-copy($document, $changes) {
   else
     let $way := map:merge($changes?node ! ancestor-or-self::node() ! map { generate-id(.): () })
     let $by-node := u:by-node($changes, function($node) { $node })
-    return
-      copy $copy := $document
-      modify u:apply(u:moved($document, $copy, $way, $by-node))
-      return $copy
+    let $children := $document/node() ! u:changed(., $way, $by-node)
+    (: The copy is kept as a stored document is, so that queries on it behave alike. :)
+    return copy $copy := (# db:copynode false #) { document { $children } } modify () return $copy
 };
 
 (: The child positions that lead to the deepest node with all the changes inside it. :)
 declare function u:spot($changes) {
   let $holders := $changes ! (if (?kind = ('before', 'after', 'replace')) then ?node/.. else ?node)
-  let $common := fold-left(tail($holders), head($holders)/ancestor-or-self::*, function($above, $holder) {
-    $above intersect $holder/ancestor-or-self::*
+  let $common := fold-left(tail($holders), head($holders)/ancestor-or-self::element(), function($above, $holder) {
+    $above intersect $holder/ancestor-or-self::element()
   })
-  return $changes[1] ! array { $common ! (count(preceding-sibling::*) + 1) }
+  return $changes[1] ! array { $common ! (count(preceding-sibling::element()) + 1) }
 };
 
 declare function u:settled($progress) {
@@ -142,9 +175,9 @@ declare %updating function u:overwrite($old, $new, $spots) {
   let $next := distinct-values($spots ! (if (array:size(.) = 0) then 0 else array:head(.)))
   return
     if (count($next) = 1 and $next > 0)
-    then u:overwrite($old/*[$next], $new/*[$next], $spots ! array:tail(.))
+    then u:overwrite($old/element()[$next], $new/element()[$next], $spots ! array:tail(.))
     else if ($old instance of element()) then u:replace($old, $new)
-    else (u:replace($old/*, $new/node()), delete nodes $old/(comment() | processing-instruction()))
+    else (u:replace($old/element(), $new/node()), delete nodes $old/(comment() | processing-instruction()))
 };
 
 declare %updating function u:commit($stored, $progress) {

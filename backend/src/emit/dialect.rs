@@ -17,7 +17,13 @@ pub enum Dialect {
 type Library = HashMap<&'static str, String>;
 
 static BASEX: LazyLock<Library> = LazyLock::new(|| library(include_str!("../basex/functions.xq")));
-static EXIST: LazyLock<Library> = LazyLock::new(|| library(include_str!("../exist/functions.xq")));
+static EXIST: LazyLock<Library> = LazyLock::new(|| {
+    library(concat!(
+        include_str!("../exist/functions.xq"),
+        "\n",
+        include_str!("../exist/documents.xq")
+    ))
+});
 
 /// Functions stand between blank lines, each after its comment.
 fn library(own: &'static str) -> Library {
@@ -58,11 +64,7 @@ impl Dialect {
     }
 
     /// The XML documents at or below `path`. `text` writes a string that differs between requests.
-    pub(crate) fn documents(
-        self,
-        path: &DocumentPath,
-        text: impl FnOnce(&str) -> String,
-    ) -> String {
+    pub(crate) fn documents(self, path: &DocumentPath, text: impl FnMut(&str) -> String) -> String {
         let ((top, rest), open) = (split(path), self.open());
         if self.is_exist() {
             return exist_documents(top, path, text);
@@ -109,8 +111,10 @@ impl Dialect {
     pub(crate) fn sample(self, xml: &str) -> String {
         match self {
             Self::Exist => format!("parse-xml({})", literal(xml)),
-            // Parsing takes more than the right to read.
-            Self::Basex9 | Self::Basex => format!("document {{ {xml} }}"),
+            // Parsing takes more than the right to read. A copy is kept as a stored document is.
+            Self::Basex9 | Self::Basex => {
+                format!("(copy $sample := document {{ {xml} }} modify () return $sample)")
+            }
         }
     }
 
@@ -118,7 +122,11 @@ impl Dialect {
     pub(crate) fn isolated(self, reply: &str) -> String {
         match self {
             // A stored node that is returned is written out after its lock is gone.
-            Self::Exist => format!("util:shared-lock($stored, serialize(\n{reply},\n{AS_STORED}))"),
+            Self::Exist => format!(
+                "util:shared-lock($stored, if (exists(local:unindexed($stored))) \
+                 then error(QName('http://www.w3.org/2005/xqt-errors', 'err:FOXV0001')) \
+                 else serialize(\n{reply},\n{AS_STORED}))"
+            ),
             Self::Basex9 | Self::Basex => reply.to_owned(),
         }
     }
@@ -138,16 +146,13 @@ fn is_database_name(name: &str) -> bool {
     name.chars().all(is_allowed) && !name.starts_with('.') && !name.ends_with('.')
 }
 
-fn exist_documents(top: &str, path: &DocumentPath, text: impl FnOnce(&str) -> String) -> String {
+fn exist_documents(top: &str, path: &DocumentPath, mut text: impl FnMut(&str) -> String) -> String {
     match top {
         "system" => "()".to_owned(),
         "" => "(xmldb:xcollection('/db'), for $name in xmldb:get-child-collections('/db') \
                return if ($name eq 'system') then () else collection(concat('/db/', $name)))"
             .to_owned(),
-        _ => {
-            let uri = text(&exist_uri(path));
-            format!("(if (doc-available({uri})) then doc({uri}) else collection({uri}))")
-        }
+        _ => format!("local:documents({}, {})", text(&exist_uri(path)), text(path.as_str())),
     }
 }
 

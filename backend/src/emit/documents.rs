@@ -7,9 +7,10 @@ use std::collections::HashMap;
 
 use xveil_policy::{Glob, GlobPart};
 
+use super::Dialect;
 use super::emitter::{Emitter, Focus, TRUE, literal};
 use super::names::ELEMENT;
-use xveil_rewriter::plan::{Axis, Expr, Guard, NodeTest, Nodes};
+use xveil_rewriter::plan::{Axis, Expr, Guard, NodeTest, Nodes, Setting};
 
 #[derive(Default)]
 pub(crate) struct Caches {
@@ -51,10 +52,20 @@ pub(crate) enum Key {
     Strings(xveil_rewriter::plan::Strings),
 }
 
-impl Emitter<'_> {
+impl<'a> Emitter<'a> {
+    /// For the probe: on a document that is not stored.
+    pub fn on_sample(setting: &'a Setting, dialect: Dialect, xml: &str) -> Self {
+        let mut emitter = Self::new(setting, dialect);
+        emitter.caches.sample = Some(dialect.sample(xml));
+        emitter
+    }
+
     /// What `$stored` must be bound to before [`Self::enter_stored`].
     pub fn stored_documents(&mut self) -> String {
         let (dialect, path) = (self.dialect, self.setting.path());
+        if self.caches.sample.is_none() {
+            self.call("documents", &[]);
+        }
         self.caches.sample.clone().unwrap_or_else(|| dialect.documents(path, |uri| self.text(uri)))
     }
 
@@ -78,6 +89,7 @@ impl Emitter<'_> {
             if clauses.is_empty() { reply.to_owned() } else { format!("{clauses}return {reply}") };
         let stored = self.stored_documents();
         self.declare("$stored", |_| format!("declare variable $stored := {stored};"));
+        self.call("unindexed", &[]);
         self.dialect.isolated(&reply)
     }
 

@@ -116,9 +116,7 @@ fn assuming<T>(
 
 /// Answers the plan on a document that the query brings along, so that nothing need be stored.
 pub fn probe(plan: &Plan, xml: &'static str, dialect: Dialect) -> Result<Request, Unsupported> {
-    let mut emitter = Emitter::new(plan.setting(), dialect);
-    emitter.caches.sample = Some(dialect.sample(xml));
-    answer(emitter, plan, Page::ALL)
+    answer(Emitter::on_sample(plan.setting(), dialect, xml), plan, Page::ALL)
 }
 
 fn answer(mut emitter: Emitter, plan: &Plan, page: Page) -> Result<Request, Unsupported> {

@@ -1,77 +1,123 @@
-//! A few queries with known answers, on a document that they bring along.
+//! The gate before a database is used: does it evaluate the generated XQuery correctly?
+//!
+//! The queries bring their own document, so an account that may only read can run them. The
+//! embedded store gives the right answers.
+
+mod requests;
+mod steps;
 
 use std::sync::Arc;
 
-use xveil_policy::{Identity, Policy};
-use xveil_rewriter::scalar::format_number;
-use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Page, Rewriter};
+use arc_swap::ArcSwapOption;
+use futures_util::TryStreamExt;
+use tokio::time::Instant;
+use xveil_policy::Identity;
+use xveil_rewriter::plan::Plan;
+use xveil_rewriter::{Answer, Bindings, DocumentPath, Page, Rewriter};
+use xveil_store::Store;
 
-use crate::read::{self, Memory, Reading};
-use crate::transport::Transport;
-use crate::{BackendError, Budget, emit};
+use crate::emit::{Dialect, Module};
+use crate::read::{self, Memory};
+use crate::transport::{Client, Server, Transport};
+use crate::{BackendError, Budget};
 
-const POLICY: &str = include_str!("probe.toml");
 const USER: &str = "ann";
+const PATH: &str = "xveil-probe/never stored.xml";
 
-const DOCUMENT: &str = "<list xmlns:x='urn:x'>\
-    &#10; <item owner='ann' n='1e3'>a<note>b</note>c</item>\
-    &#10; <item owner='bob'>d</item>\
-    &#10; <item owner='ann' n='2'><x:pin>e</x:pin></item>&#10;</list>";
+/// The probe is repeated for as long as xveil runs, but a version passes the gate only once.
+#[derive(Default)]
+pub(crate) struct Probe {
+    passed: ArcSwapOption<Server>,
+}
 
-/// A node-set's answer is the content of its items, with a bar after each.
-const PROBES: [(&str, &str); 6] = [
-    (
-        "/list",
-        "<list xmlns:x=\"urn:x\">\n <item owner=\"ann\" n=\"1e3\">ac</item>\
-         \n <item owner=\"ann\" n=\"2\"><RESTRICTED>RESTRICTED</RESTRICTED></item>\n</list>|",
-    ),
-    ("//item[2]/@n", "2|"),
-    ("//item[. = 'ac']/text()", "ac|"),
-    ("concat(count(//item[@n > 1]), name(//item/*), count(//*[. = 'd']))", "1RESTRICTED0"),
-    ("count(//RESTRICTED/ancestor::*) div 3000000", "0.0000006666666666666667"),
-    ("substring(normalize-space(/), 1.5, count(//item) + 1.5)", "c RE"),
-];
+impl Probe {
+    /// Gives the product and its version.
+    pub async fn run(&self, client: &Client) -> Result<String, BackendError> {
+        let (vendor, server) = (client.vendor(), client.identify(deadline()).await?);
+        let name = format!("{} {}", vendor.name(), server.version);
+        let gate = Gate { client, name: &name, dialect: read::dialect(client, deadline()).await? };
+        gate.missing_document().await?;
+        let tested = vendor.tested_versions();
+        let untested = (!tested.contains(&server.version.as_str()))
+            .then(|| format!("not tested; xveil is tested with {}", tested.join(", ")));
+        if self.passed.load().as_deref() != Some(&server) {
+            gate.steps().await?;
+            gate.reads().await?;
+            gate.update().await?;
+            if let Some(untested) = &untested {
+                tracing::warn!("{name} is {untested}. Run `xveil verify` on your data");
+            }
+            vendor.advice(&server).inspect(|advice| tracing::warn!("{advice}"));
+            self.passed.store(Some(Arc::new(server)));
+        }
+        Ok(untested.map_or(name.clone(), |untested| format!("{name} ({untested})")))
+    }
+}
 
-/// Gives the product and its version, if it answers every probe as it must.
-pub(crate) async fn probe(transport: &dyn Transport) -> Result<String, BackendError> {
-    let (budget, memory) = (Budget::default(), Memory::default());
-    let server = transport.server(tokio::time::Instant::now() + budget.time).await?;
-    let policy = Policy::parse("probe.toml", POLICY).map_err(unwritable)?;
-    let rewriter = Rewriter::new(Arc::new(policy), Limits::default()).map_err(unwritable)?;
-    let path = DocumentPath::parse("xveil-probe/never stored.xml").map_err(unwritable)?;
-    let wrong =
-        |xpath| BackendError::failed(format!("{server} answers the probe `{xpath}` wrongly"));
-    let plan = |xpath| {
-        let query = rewriter.parse(xpath, &Bindings::default()).map_err(unwritable)?;
-        rewriter.query(&Identity::user(USER), &path, &query).map_err(unwritable)
-    };
-    for (xpath, expected) in PROBES {
-        let plan = plan(xpath)?;
-        let request = |dialect, _: Option<&_>| emit::probe(&plan, DOCUMENT, dialect);
-        let reading = Reading::start(transport, &memory, budget, request).await?;
-        let answer = match reading.answer(plan.body(), Page::ALL).await {
-            Err(BackendError::NotFound) => return Err(wrong(xpath)),
-            answer => answer?,
-        };
-        if as_text(answer) != expected {
-            return Err(wrong(xpath));
+struct Gate<'a> {
+    client: &'a Client,
+    /// The product and its version.
+    name: &'a str,
+    dialect: Dialect,
+}
+
+impl Gate<'_> {
+    /// The one probe that looks among the stored documents.
+    async fn missing_document(&self) -> Result<(), BackendError> {
+        let (plan, memory) = (plan(&Rewriter::unrestricted(), "count(/)")?, Memory::default());
+        match read::query(self.client, &memory, &plan, Page::ALL, Budget::default()).await {
+            Err(BackendError::NotFound) => Ok(()),
+            answer => Err(answer.err().unwrap_or_else(|| self.wrong("of a missing document"))),
         }
     }
-    match read::query(transport, &memory, &plan("count(/)")?, Page::ALL, budget).await {
-        Err(BackendError::NotFound) => Ok(server.to_string()),
-        answer => Err(answer.err().unwrap_or_else(|| wrong("count(/)"))),
+
+    /// The result of a query that gives text with nothing to escape.
+    async fn text(&self, module: &Module) -> Result<String, BackendError> {
+        let reply = self.client.read(module.into(), deadline()).await?;
+        Ok(String::from_utf8_lossy(&reply.try_collect::<Vec<_>>().await?.concat()).into_owned())
     }
+
+    fn wrong(&self, probe: &str) -> BackendError {
+        BackendError::failed(format!("{} answers the probe {probe} wrongly", self.name))
+    }
+}
+
+/// A probe's document in the embedded store.
+struct Judge(Store);
+
+impl Judge {
+    fn new(xml: &str) -> Result<Self, BackendError> {
+        Store::single(path()?, xml.as_bytes(), xveil_xml::Limits::default())
+            .map(Self)
+            .map_err(unwritable)
+    }
+
+    fn answer(&self, plan: &Plan) -> Result<Answer, BackendError> {
+        self.0.query(plan, Page::ALL, Budget::default()).map_err(unwritable)
+    }
+
+    fn string(&self, plan: &Plan) -> Result<String, BackendError> {
+        match self.answer(plan)? {
+            Answer::String(text) => Ok(text),
+            _ => Err(unwritable("its answer is no string")),
+        }
+    }
+}
+
+fn deadline() -> Instant {
+    Instant::now() + Budget::default().time
+}
+
+fn path() -> Result<DocumentPath, BackendError> {
+    DocumentPath::parse(PATH).map_err(unwritable)
+}
+
+fn plan(rewriter: &Rewriter, xpath: &str) -> Result<Plan, BackendError> {
+    let bindings = Bindings::default();
+    let query = rewriter.parse(xpath, &bindings).map_err(unwritable)?;
+    rewriter.query(&Identity::user(USER), &path()?, &query).map_err(unwritable)
 }
 
 fn unwritable(error: impl std::fmt::Display) -> BackendError {
     BackendError::failed(format!("a probe cannot be written: {error}"))
-}
-
-fn as_text(answer: Answer) -> String {
-    match answer {
-        Answer::Nodes { items, .. } => items.into_iter().map(|item| item.content + "|").collect(),
-        Answer::String(text) => text,
-        Answer::Number(number) => format_number(number),
-        Answer::Boolean(value) => value.to_string(),
-    }
 }

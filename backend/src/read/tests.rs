@@ -122,14 +122,3 @@ async fn refutations_without_end_are_an_error() {
         assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
     }
 }
-
-#[tokio::test]
-async fn a_wrong_answer_to_a_probe_means_not_ready() {
-    for reply in ["h1:0;", "m;"] {
-        let ready = crate::probe::probe(&Canned { reply: reply.into(), chunk_bytes: 64 }).await;
-        assert_eq!(
-            ready,
-            Err(BackendError::failed("BaseX 11.0 answers the probe `/list` wrongly"))
-        );
-    }
-}

@@ -2,12 +2,10 @@
 
 pub(crate) mod client;
 pub(crate) mod fault;
-mod rest;
+pub(crate) mod rest;
 pub(crate) mod sink;
-mod stopper;
 mod tls;
-
-use std::fmt;
+mod vendor;
 
 use crate::emit::{Constant, Module};
 use async_trait::async_trait;
@@ -19,6 +17,7 @@ use crate::BackendError;
 
 pub(crate) use client::Client;
 pub(crate) use rest::Rest;
+pub(crate) use vendor::Vendor;
 
 /// A serialized result in UTF-8. It ends without an error only if the result is whole.
 /// Dropping it abandons the query.
@@ -33,7 +32,7 @@ pub(crate) type Reply = BoxStream<'static, Result<Bytes, BackendError>>;
 pub(crate) struct XQuery<'a> {
     pub prolog: &'a str,
     pub body: &'a str,
-    /// Only eXist-db takes any.
+    /// The values of the external variables.
     pub constants: &'a [Constant],
 }
 
@@ -63,16 +62,6 @@ impl Server {
         let is_plain = version.chars().all(|c| c.is_ascii_alphanumeric() || "-.".contains(c));
         let major = version.split_once('.')?.0.parse().ok()?;
         (is_plain && version.len() <= 40).then(|| Self { product, version: version.into(), major })
-    }
-}
-
-impl fmt::Display for Server {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let product = match self.product {
-            Product::Basex => "BaseX",
-            Product::Exist => "eXist-db",
-        };
-        write!(f, "{product} {}", self.version)
     }
 }
 

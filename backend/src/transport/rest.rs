@@ -1,14 +1,13 @@
-//! The REST interfaces of BaseX and eXist-db, over HTTP or HTTPS.
+//! A database's REST interface, over HTTP or HTTPS.
 
 use std::path::Path;
 
-use crate::emit::Constant;
 use async_trait::async_trait;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
-use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderValue};
+use hyper::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use hyper::{Method, Request, Response, StatusCode, Uri};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
 use hyper_util::client::legacy::connect::HttpConnector;
@@ -18,15 +17,33 @@ use hyper_util::rt::{TokioExecutor, TokioTimer};
 use super::client::{CONNECT_TIME, Composed, Effect, IDLE_CONNECTIONS, IDLE_TIME, Protocol};
 use super::fault::{Fault, causes};
 use super::sink::Sink;
-use super::{Login, Product, tls};
+use super::{Login, tls};
 use crate::OpenError;
 
 const ERROR_PAGE_BYTES: usize = 4096;
 
 type Http = Client<HttpsConnector<HttpConnector>, Full<Bytes>>;
 
+/// How one product's REST interface takes queries and answers them.
+pub(crate) trait RestForm: Send + Sync {
+    /// Where queries are posted, from the configured URL without a slash at its end.
+    fn endpoint(&self, base: &str) -> String {
+        base.to_owned()
+    }
+
+    fn envelope(&self, query: &Composed) -> String;
+
+    /// From the start of an error page.
+    fn fault(&self, headers: &HeaderMap, page: &[u8]) -> Fault;
+
+    /// Mends what the product writes wrongly in a part of a result.
+    fn corrected(&self, part: Bytes) -> Bytes {
+        part
+    }
+}
+
 pub(crate) struct Rest {
-    product: Product,
+    form: &'static dyn RestForm,
     endpoint: Uri,
     authorization: HeaderValue,
     pooled: Http,
@@ -36,12 +53,12 @@ pub(crate) struct Rest {
 
 impl Rest {
     pub fn new(
-        product: Product,
+        form: &'static dyn RestForm,
         url: &str,
         login: &Login,
         ca: Option<&Path>,
     ) -> Result<Self, OpenError> {
-        let endpoint = endpoint(product, url).map_err(|why| OpenError::setting("url", why))?;
+        let endpoint = endpoint(form, url).map_err(|why| OpenError::setting("url", why))?;
         let credentials = BASE64_STANDARD.encode(format!("{}:{}", login.user, login.password.0));
         let mut authorization = HeaderValue::try_from(format!("Basic {credentials}"))
             .map_err(|error| OpenError::setting("user", error))?;
@@ -64,31 +81,7 @@ impl Rest {
                 .build(connector.clone())
         };
         let (pooled, fresh) = (client(IDLE_CONNECTIONS), client(0));
-        Ok(Self { product, endpoint, authorization, pooled, fresh })
-    }
-
-    fn envelope(&self, Composed { text, constants }: &Composed) -> Bytes {
-        let mut xml = String::from(match self.product {
-            Product::Basex => "<query xmlns='http://basex.org/rest'><text>",
-            Product::Exist => {
-                "<query xmlns='http://exist.sourceforge.net/NS/exist' wrap='no' max='0'><text>"
-            }
-        });
-        xveil_xml::escape_text(&mut xml, text);
-        xml += "</text>";
-        if !constants.is_empty() {
-            xml += "<variables xmlns:s='http://exist-db.org/xquery/types/serialized'>";
-            for Constant { name, sort, value } in constants {
-                xml += &format!(
-                    "<variable><qname><localname>{name}</localname></qname>\
-                     <s:sequence><s:value type='{sort}'>"
-                );
-                xveil_xml::escape_text(&mut xml, value);
-                xml += "</s:value></s:sequence></variable>";
-            }
-            xml += "</variables>";
-        }
-        (xml + "</query>").into()
+        Ok(Self { form, endpoint, authorization, pooled, fresh })
     }
 
     async fn post(&self, http: &Http, envelope: Bytes) -> Result<Response<Incoming>, Error> {
@@ -111,29 +104,20 @@ impl Rest {
             }
             _ => return Fault::Broken(format!("{endpoint} answered {status}")),
         }
-        let (mut body, mut page) = (response.into_body(), Vec::new());
+        let ((head, mut body), mut page) = (response.into_parts(), Vec::new());
         while page.len() < ERROR_PAGE_BYTES
             && let Some(Ok(frame)) = body.frame().await
         {
             page.extend(frame.into_data().unwrap_or_default());
         }
-        match self.product {
-            Product::Basex => Fault::from_basex(&page),
-            Product::Exist => Fault::from_exist(&page),
-        }
+        self.form.fault(&head.headers, &page)
     }
 
     async fn relay(&self, mut body: Incoming, sink: &mut Sink) -> Result<(), Fault> {
         while let Some(frame) = body.frame().await {
             let cut = |error| Fault::Broken(format!("the reply was cut: {}", causes(&error)));
             let data = frame.map_err(cut)?.into_data().unwrap_or_default();
-            // eXist-db writes a carriage return as it is, which a parser would read as a line feed.
-            if self.product == Product::Exist && memchr::memchr(b'\r', &data).is_some() {
-                let lines: Vec<&[u8]> = data.split(|&byte| byte == b'\r').collect();
-                sink.push(&lines.join(&b"&#13;"[..])).await?;
-            } else {
-                sink.push(&data).await?;
-            }
+            sink.push(&self.form.corrected(data)).await?;
         }
         Ok(())
     }
@@ -141,12 +125,8 @@ impl Rest {
 
 #[async_trait]
 impl Protocol for Rest {
-    fn product(&self) -> Product {
-        self.product
-    }
-
     async fn run(&self, query: &Composed, effect: Effect, sink: &mut Sink) -> Result<(), Fault> {
-        let envelope = self.envelope(query);
+        let envelope = Bytes::from(self.form.envelope(query));
         sink.sent = true;
         let response = match effect {
             Effect::Reads => match self.post(&self.pooled, envelope.clone()).await {
@@ -171,17 +151,12 @@ impl Protocol for Rest {
 }
 
 /// Queries name their documents themselves, so all go to the root.
-fn endpoint(product: Product, url: &str) -> Result<Uri, &'static str> {
+fn endpoint(form: &dyn RestForm, url: &str) -> Result<Uri, &'static str> {
     const EXPECTED: &str = "expected `http://HOST:PORT/PATH` or `https://HOST:PORT/PATH`";
     if url.contains('@') {
         return Err("give the login as `user` and `password`, not in the URL");
     }
-    let base = url.trim_end_matches('/');
-    let full = match product {
-        Product::Basex => base.to_owned(),
-        Product::Exist => format!("{}/db", base.strip_suffix("/db").unwrap_or(base)),
-    };
-    let uri: Uri = full.parse().map_err(|_| EXPECTED)?;
+    let uri: Uri = form.endpoint(url.trim_end_matches('/')).parse().map_err(|_| EXPECTED)?;
     let is_http = matches!(uri.scheme_str(), Some("http" | "https"));
     if is_http && !url.contains(['?', '#']) { Ok(uri) } else { Err(EXPECTED) }
 }

@@ -3,7 +3,7 @@
 use xveil_policy::RESTRICTED;
 use xveil_xml::QName;
 
-use super::{Request, library};
+use super::{Library, Request};
 use crate::emit::emitter::{Emitter, Focus, literal};
 use xveil_rewriter::plan::{Axis, Content, Guard, NodeTest, Nodes, Reading, Step};
 
@@ -15,12 +15,10 @@ impl Request<'_> {
 
     /// For a name that an attribute may get.
     pub(super) fn attribute_name(&mut self, name: &QName) -> String {
-        let is_reserved =
-            [&name.prefix, &name.name.local].iter().any(|part| part.starts_with("xmlns"));
-        if is_reserved && self.emitter.dialect.is_exist() {
-            return self.emitter.refuse("a new name that starts with `xmlns`");
+        match self.product.objection(name) {
+            Some(reason) => self.emitter.refuse(reason),
+            None => name_draft(name),
         }
-        name_draft(name)
     }
 
     fn drafts(&mut self, content: &[Content]) -> String {
@@ -57,12 +55,12 @@ impl Request<'_> {
     }
 
     pub(super) fn copies(&mut self, nodes: &Nodes) -> String {
-        let emitter = &mut self.emitter;
+        let (emitter, library) = (&mut self.emitter, self.product.library());
         let (known, nodes) =
             (emitter.known(nodes, &Focus::top()), emitter.in_order(nodes, &Focus::top()));
         emitter.each(&nodes, &known, |emitter, node| match node.is_namespace() {
             true => emitter.value(node, &Reading::Source),
-            false => emitter.apply("copy", &node.node, copy),
+            false => emitter.apply("copy", &node.node, |emitter| copy(emitter, library)),
         })
     }
 }
@@ -73,7 +71,7 @@ fn name_draft(name: &QName) -> String {
 }
 
 /// `$n` as the view shows it.
-fn copy(emitter: &mut Emitter<'_>) -> String {
+fn copy(emitter: &mut Emitter<'_>, library: &Library) -> String {
     let node = Focus::on("$n");
     let first_piece = Guard::all_of([Guard::Shown, Guard::FirstPiece]);
     let [attributes, children] = [(Axis::Attribute, &Guard::Shown), (Axis::Child, &first_piece)]
@@ -91,6 +89,6 @@ fn copy(emitter: &mut Emitter<'_>) -> String {
   else if ({is_instruction} and not({readable})) then u:instruction({restricted}, '')
   else u:leaf($n, {value})"
     );
-    library::link(emitter, &text);
+    library.link(emitter, &text);
     text
 }

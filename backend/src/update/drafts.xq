@@ -45,6 +45,13 @@ declare function u:attributes-as-text($drafts) {
   for $draft in $drafts return if (u:is-attribute($draft)) then $draft?value else $draft
 };
 
+declare function u:text($drafts) {
+  string-join(
+    for $draft in $drafts
+    return if ($draft instance of xs:string) then $draft else u:text($draft?below)
+  )
+};
+
 declare function u:closed($bindings) { map:put($bindings, '', string($bindings(''))) };
 
 (: A copy inherits a default namespace from its new place, but not from its own parent. :)

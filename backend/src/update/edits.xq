@@ -81,7 +81,7 @@ declare function u:changes($edits) {
   let $node := $edit?node
   let $parent := if ($kind = ('before', 'after', 'replace')) then $node/.. else $node
   return
-    if (some $above in $parent/ancestor-or-self::*
+    if (some $above in $parent/ancestor-or-self::element()
         satisfies map:contains($planned, u:key('replace', $above))) then ()
     else u:edit($kind, $node,
       if ($node instance of attribute()) then $edit?content

@@ -7,6 +7,7 @@
 mod content;
 mod library;
 mod operation;
+mod product;
 
 use std::time::Duration;
 
@@ -14,6 +15,9 @@ use crate::emit::emitter::{Emitter, Focus};
 use crate::emit::{Dialect, Module, Unsupported};
 use xveil_rewriter::Outcome;
 use xveil_rewriter::plan::{Binding, Statement, UpdatePlan};
+
+pub(crate) use library::Library;
+pub(crate) use product::Updates;
 
 /// What the query answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,45 +44,65 @@ impl UpdateReply {
     }
 }
 
-/// `time` is the request's time limit, which on eXist-db the query manages itself.
+/// `time` is the request's time limit.
 pub fn update(plan: &UpdatePlan, dialect: Dialect, time: Duration) -> Result<Module, Unsupported> {
-    let emitter = Emitter::new(plan.setting(), dialect);
-    let mut request = Request { emitter, mode: Mode::Deferred, is_stale: false };
-    let body = match dialect {
-        Dialect::Exist => request.for_exist(plan.statements(), time),
-        _ => request.for_basex(plan.statements()),
-    };
-    library::link(&mut request.emitter, &body);
-    let mut module = request.emitter.finish(body)?;
-    module.prolog.insert_str(0, library::NAMESPACE);
-    Ok(module)
+    let mut request = Request::new(Emitter::new(plan.setting(), dialect), dialect);
+    let body = request.product.body(&mut request, plan.statements(), time);
+    request.finish(body)
 }
 
+/// For the probe: runs the plan on a document that is not stored, and gives the text in the
+/// content of its last operation.
+pub(crate) fn trial(plan: &UpdatePlan, xml: &str, dialect: Dialect) -> Result<Module, Unsupported> {
+    let mut request = Request::new(Emitter::on_sample(plan.setting(), dialect, xml), dialect);
+    let opening = request.product.begin_trial(&mut request);
+    let clauses = request.clauses(plan.statements());
+    request.finish(format!("{opening}{clauses}return u:text($content)"))
+}
+
+/// A request while its query is written.
 pub(crate) struct Request<'a> {
     pub emitter: Emitter<'a>,
-    pub mode: Mode,
+    /// Without one, each operation's changes are forgotten.
+    pub sequel: Option<Sequel>,
+    product: &'static dyn Updates,
     /// Whether an operation may have run since the emitter's `$documents` and `$state` were bound.
     is_stale: bool,
 }
 
-/// What becomes of an operation's changes.
-#[derive(Clone, Copy)]
-pub(crate) enum Mode {
-    /// BaseX: they wait in `$progress` for the next statement, or for the end.
-    Deferred,
-    /// eXist-db: they are forgotten.
-    Rehearsed,
-    /// eXist-db: they are made, after which the time limit is this.
-    Immediate(Duration),
+/// What follows once an operation has bound `$counts` and `$changes`.
+pub(crate) struct Sequel {
+    /// The new value of `$progress`.
+    pub progress: String,
+    /// Clauses that bind `$documents` and `$state` anew, before a further statement.
+    pub next_state: fn(&mut Request) -> String,
 }
 
-impl Request<'_> {
+impl<'a> Request<'a> {
+    fn new(emitter: Emitter<'a>, dialect: Dialect) -> Self {
+        Self { emitter, sequel: None, product: crate::open::updates(dialect), is_stale: false }
+    }
+
+    fn finish(mut self, body: String) -> Result<Module, Unsupported> {
+        self.product.library().link(&mut self.emitter, &body);
+        let mut module = self.emitter.finish(body)?;
+        module.prolog.insert_str(0, library::NAMESPACE);
+        Ok(module)
+    }
+
     /// An expression for the `$progress` after the statements.
     pub fn block(&mut self, statements: &[Statement]) -> String {
+        let clauses = self.clauses(statements);
+        if clauses.is_empty() { "$progress".into() } else { format!("({clauses}return $progress)") }
+    }
+
+    fn clauses(&mut self, statements: &[Statement]) -> String {
         let mut clauses = String::new();
         for statement in statements {
-            if std::mem::take(&mut self.is_stale) {
-                clauses += &self.next_state();
+            if std::mem::take(&mut self.is_stale)
+                && let Some(Sequel { next_state, .. }) = self.sequel
+            {
+                clauses += &next_state(self);
             }
             clauses += &match statement {
                 Statement::Bind(slot, binding) => {
@@ -87,35 +111,19 @@ impl Request<'_> {
                 Statement::If(test, body) => {
                     let test = self.emitter.boolean(test, &Focus::top());
                     let then = self.block(body);
-                    self.is_stale = operations(body) > 0 && !matches!(self.mode, Mode::Rehearsed);
+                    self.is_stale = operations(body) > 0 && self.sequel.is_some();
                     format!("let $progress := if ({test}) then {then} else $progress\n")
                 }
                 Statement::Apply(operation) => self.operation(operation) + &self.conclusion(),
             };
         }
-        if clauses.is_empty() { "$progress".into() } else { format!("({clauses}return $progress)") }
+        clauses
     }
 
     fn conclusion(&mut self) -> String {
-        let progress = match self.mode {
-            Mode::Rehearsed => return String::new(),
-            Mode::Deferred => "u:deferred($progress, $counts, $changes)".to_owned(),
-            Mode::Immediate(limit) => {
-                format!("($progress, $counts, u:apply($changes, {}))", limit.as_millis())
-            }
-        };
+        let Some(Sequel { progress, .. }) = &self.sequel else { return String::new() };
         self.is_stale = true;
         format!("let $progress := {progress}\n")
-    }
-
-    fn next_state(&mut self) -> String {
-        match self.mode {
-            Mode::Deferred => {
-                let enter = self.emitter.enter_copies("$progress?versions?document", "$paths");
-                format!("let $progress := u:settled($progress)\n{enter}\n")
-            }
-            _ => self.emitter.enter_stored(),
-        }
     }
 
     fn binding(&mut self, slot: usize, binding: &Binding) -> String {

@@ -1,7 +1,6 @@
 //! One operation: its targets, and the edits that it makes to each (see `edits.xq`).
 
 use super::Request;
-use crate::emit::Dialect;
 use crate::emit::emitter::{FALSE, Focus};
 use xveil_rewriter::plan::{Action, Guard, NodeTest, Operation, Step};
 
@@ -9,7 +8,8 @@ impl Request<'_> {
     /// Clauses that bind `$counts` and `$changes`, and change nothing.
     pub(super) fn operation(&mut self, operation: &Operation) -> String {
         let selected = self.emitter.nodes(&operation.selected, &Focus::top());
-        let permitted = Guard::all_of([operation.permitted.clone(), self.reach(&operation.action)]);
+        let permitted =
+            Guard::all_of([operation.permitted.clone(), self.product.reach(&operation.action)]);
         let known = self.emitter.known(&operation.selected, &Focus::top());
         let (selected, permitted) = match known {
             // They are only counted, and BaseX 9 would count the members of their arrays.
@@ -26,16 +26,6 @@ let $counts := u:counts($selected, $effects)
 let $changes := u:changes(for $effect in $effects return $effect?edits)
 "
         )
-    }
-
-    /// eXist-db can neither remove nor rename a child of the document node.
-    fn reach(&self, action: &Action) -> Guard {
-        let is_inner = Guard::Is(NodeTest::Document).on_parent().negated();
-        match (self.emitter.dialect, action) {
-            (Dialect::Exist, Action::Remove | Action::Rename(_)) => is_inner,
-            (Dialect::Exist, Action::Update { .. }) => Guard::any_of([Guard::ELEMENT, is_inner]),
-            _ => Guard::TRUE,
-        }
     }
 
     fn holds(&mut self, guard: &Guard, node: &str) -> String {
@@ -94,13 +84,7 @@ let $changes := u:changes(for $effect in $effects return $effect?edits)
         let [replaced, layout] = [is_replaced, is_layout].map(|guard| {
             let (children, passes) =
                 (self.emitter.children("$target"), self.holds(&guard, "$child"));
-            let stored = match self.emitter.dialect {
-                Dialect::Exist => format!(
-                    "(if (exists($child/self::text())) then {} else $child)",
-                    self.emitter.call("run", &["$child"])
-                ),
-                _ => "$child".to_owned(),
-            };
+            let stored = self.product.stored_nodes(self, "$child");
             format!("(for $child in {children} return if ({passes}) then {stored} else ())")
         });
         // A child of another target goes with that one's children.

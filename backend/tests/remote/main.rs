@@ -4,9 +4,13 @@
 
 mod concurrency;
 mod faults;
+mod fragmentation;
+mod gate;
+mod login;
 mod relay;
 mod server_bugs;
 mod settings;
 mod site;
 mod time_limits;
 mod updates;
+mod whole_documents;

@@ -14,9 +14,43 @@ const MIXED: &str = "<r k='1' secret='s' l='2'>a<secret>s</secret>b<![CDATA[<c]]
     <e>\n <f/>\n <secret/>\n</e><g><![CDATA[h]]></g></r>";
 const TWINS: &str =
     "<r lang='1' xml:lang='2' xmlns='urn:d'><a id='3' xml:id='4'/><b xml:lang='5'/></r>";
+const PROSE: &str = "<p>We met <n>Ada</n>\n<secret>x</secret><n>Example</n> at <hi>the</hi>\n\
+    <secret>y</secret>mill.<q>\n <secret/>\n <n/>\n <secret/>\n</q><out/></p>";
+const INSTRUCTIONS: &str = "<r><?a 1?><out/><?secret 2?><a><?b 3?><b/><secret>s</secret></a></r>";
 
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
+    (
+        PROSE,
+        "<x:append select='//out'><x:value-of select='/p/node()'/>|<x:value-of select='string(/)'/></x:append>",
+    ),
+    (PROSE, "<x:update select='/p/text()[last()]'>new</x:update><x:remove select='/p/text()[2]'/>"),
+    (
+        PROSE,
+        "<x:insert-before select='/p/text()'>[</x:insert-before><x:insert-after select='/p/text()'>]</x:insert-after>",
+    ),
+    (
+        PROSE,
+        "<x:append select='/p' child='3'><new/></x:append><x:append select='//q' child='2'><new/></x:append>",
+    ),
+    (PROSE, "<x:update select='//q'>new</x:update><x:update select='/p'><new/></x:update>"),
+    (INSTRUCTIONS, "<x:append select='/r'><n/></x:append><x:remove select='/r/*[2]'/>"),
+    (
+        INSTRUCTIONS,
+        "<x:append select='//b'><n/></x:append><x:append select='//n'><x:value-of select='/r/a'/></x:append>",
+    ),
+    (
+        "<a><b/></a>",
+        "<x:append select='//b'><x:attribute name='xml:id'>new</x:attribute></x:append>",
+    ),
+    (
+        "<a><b xml:id='old'/></a>",
+        "<x:update select='//@*'>new</x:update><x:append select='id(\"new\")'><c/></x:append>",
+    ),
+    (
+        NAMESPACED,
+        "<x:append select='//b'><n/></x:append><x:append select='//n'><m/></x:append><x:remove select='/*/@k'/>",
+    ),
     ("<a><b/></a>", "<x:replace select='//b'><c/><d xmlns='urn:d'/></x:replace>"),
     (
         "<a><b/><c/></a>",
@@ -99,7 +133,7 @@ async fn equals_the_reference(site: &Site, xml: &str, operations: &str) {
 #[tokio::test]
 #[ignore = "needs the servers of tests/servers/run"]
 async fn the_stored_document_and_the_counts_are_the_references() {
-    for kind in Kind::ALL {
+    for kind in Kind::EACH_VERSION {
         let site = Site::shared(kind, "<r/>");
         for (xml, operations) in CASES {
             equals_the_reference(&site, xml, operations).await;
@@ -115,7 +149,7 @@ async fn only_exist_skips_the_children_of_the_document_node() {
                       <x:update select='/processing-instruction()'>new</x:update>";
     for kind in Kind::ALL {
         let site = Site::shared(kind, xml);
-        if kind == Kind::Exist {
+        if kind.is_exist() {
             let outcome = site.client().update(operations).await.unwrap();
             assert_eq!((outcome.changed, outcome.skipped, site.stored()), (0, 3, xml.into()));
         } else {
@@ -168,8 +202,7 @@ async fn inserted_xinclude_and_stylesheet_content_stays_as_it_is() {
 async fn one_operation_leaves_the_other_stored_nodes_in_place() {
     for kind in Kind::ALL {
         let site = Site::shared(kind, "<a><b/><c/></a>");
-        let function =
-            if kind == Kind::Exist { "util:node-id(doc('/db/" } else { "db:node-id(doc('" };
+        let function = if kind.is_exist() { "util:node-id(doc('/db/" } else { "db:node-id(doc('" };
         let id = || site.server.query(&format!("{function}{}')//c)", site.path)).unwrap();
         let before = id();
         let operation =

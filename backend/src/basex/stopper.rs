@@ -4,9 +4,10 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::Server;
-use super::client::{Effect, Protocol};
-use super::sink::Sink;
+use super::fault::lacks_permission;
+use crate::transport::Server;
+use crate::transport::client::{Effect, Protocol};
+use crate::transport::sink::Sink;
 
 const STOP_TIME: Duration = Duration::from_secs(10);
 
@@ -41,7 +42,7 @@ impl Stopper {
         match tokio::time::timeout(STOP_TIME, protocol.run(&query, Effect::Reads, &mut sink)).await
         {
             Ok(Ok(())) => {}
-            Ok(Err(fault)) if fault.lacks_permission() => {
+            Ok(Err(fault)) if lacks_permission(&fault) => {
                 self.forbidden.store(true, Ordering::Relaxed);
                 tracing::warn!(
                     "this BaseX account may not stop queries; they end at BaseX's own TIMEOUT"

@@ -1,0 +1,34 @@
+//! What the products do differently in an update.
+
+use std::time::Duration;
+
+use xveil_rewriter::plan::{Action, Guard, Statement};
+use xveil_xml::QName;
+
+use super::{Library, Request};
+
+pub(crate) trait Updates: Sync {
+    fn library(&self) -> &'static Library;
+
+    /// The query's body, which gives an [`UpdateReply`](super::UpdateReply). `time` is the
+    /// request's time limit.
+    fn body(&self, request: &mut Request, statements: &[Statement], time: Duration) -> String;
+
+    /// Clauses after which statements run as in a request, but change nothing that is stored.
+    fn begin_trial(&self, request: &mut Request) -> String;
+
+    /// The targets to which the product can do this. The others are skipped.
+    fn reach(&self, _action: &Action) -> Guard {
+        Guard::TRUE
+    }
+
+    /// The stored nodes that make up the one in the variable `child`.
+    fn stored_nodes(&self, _request: &mut Request, child: &str) -> String {
+        child.to_owned()
+    }
+
+    /// Why an attribute cannot get this name, if it cannot.
+    fn objection(&self, _name: &QName) -> Option<&'static str> {
+        None
+    }
+}
