@@ -9,6 +9,8 @@ use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 use xveil_store::Budget;
 
+use crate::selection::{Selected, Selection};
+
 use crate::WholeDocuments;
 
 /// A database that runs plans. A path with no visible document is [`BackendError::NotFound`] in
@@ -28,6 +30,14 @@ pub trait Backend: Send + Sync {
     /// The view of the document at the plan's path, or the visible documents below it.
     /// The plan comes from `Rewriter::documents`.
     async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError>;
+
+    /// Answers all the selections, in their order, from one state of the documents. The budget's
+    /// `result_bytes` is for all of them together.
+    async fn select(
+        &self,
+        selections: Vec<Selection>,
+        budget: Budget,
+    ) -> Result<Vec<Selected>, BackendError>;
 
     /// Dropping the future must not leave half a request applied.
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError>;

@@ -7,7 +7,7 @@ use xveil_store::Store;
 use xveil_xml::Limits;
 
 use crate::basex::{BasexRest, BasexSessions, BasexUpdates, BasexVendor};
-use crate::emit::Dialect;
+use crate::database::Database;
 use crate::exist::{ExistRest, ExistUpdates, ExistVendor};
 use crate::remote::Remote;
 use crate::transport::{Client, Login, Rest};
@@ -51,9 +51,9 @@ pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
     Ok(Arc::new(Remote::new(client)))
 }
 
-pub(crate) fn updates(dialect: Dialect) -> &'static dyn Updates {
-    match dialect {
-        Dialect::Basex9 | Dialect::Basex => &BasexUpdates,
-        Dialect::Exist => &ExistUpdates,
+pub(crate) fn updates(database: Database) -> &'static dyn Updates {
+    match database {
+        Database::Basex9 | Database::Basex => &BasexUpdates,
+        Database::Exist => &ExistUpdates,
     }
 }

@@ -10,7 +10,7 @@ use xveil_rewriter::{Answer, Outcome, Page};
 
 use crate::probe::Probe;
 use crate::transport::Client;
-use crate::{Backend, BackendError, Budget, Fetched, WholeDocuments, read};
+use crate::{Backend, BackendError, Budget, Fetched, Selected, Selection, WholeDocuments, read};
 
 pub(crate) struct Remote {
     client: Client,
@@ -43,10 +43,18 @@ impl Backend for Remote {
         read::fetch(&self.client, &self.memory, &plan, budget).await
     }
 
+    async fn select(
+        &self,
+        selections: Vec<Selection>,
+        budget: Budget,
+    ) -> Result<Vec<Selected>, BackendError> {
+        read::select(&self.client, &self.memory, &selections, budget).await
+    }
+
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
         let module =
-            update::update(&plan, read::dialect(&self.client, deadline).await?, budget.time)?;
+            update::update(&plan, read::database(&self.client, deadline).await?, budget.time)?;
         let reply = self
             .client
             .vendor()

@@ -5,9 +5,9 @@ use tokio::time::Instant;
 use xveil_rewriter::DocumentPath;
 use xveil_xml::{Limits, Writer};
 
-use crate::emit::Module;
 use crate::transport::fault::Fault;
 use crate::transport::{Client, Server, Transport};
+use crate::tree::Module;
 use crate::{BackendError, Budget};
 
 /// The caller decides who may do this. Where the backend's account may not, the error's detail

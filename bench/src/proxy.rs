@@ -126,12 +126,12 @@ pub fn basic_login(user: &str, password: &str) -> String {
     format!("Basic {}", BASE64_STANDARD.encode(format!("{user}:{password}")))
 }
 
-/// The XQuery that `xveil rewrite` shows for each dialect.
+/// The XQuery that `xveil rewrite` shows for each product.
 pub fn rewrite(policy: &Path, user: &str, xpath: &str) -> Result<[String; 2]> {
-    let [basex, exist] = ["basex", "exist"].map(|dialect| {
+    let [basex, exist] = ["basex", "exist"].map(|product| {
         let mut command = Command::new(sibling("xveil")?);
         command
-            .args(["rewrite", "--as", user, "--dialect", dialect, "--policy"])
+            .args(["rewrite", "--as", user, "--product", product, "--policy"])
             .arg(policy)
             .arg(xpath);
         output(&mut command)

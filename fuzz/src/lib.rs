@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, LazyLock};
 
-use xveil_backend::emit::Dialect;
+use xveil_backend::Database;
 use xveil_policy::{Identity, Policy};
 use xveil_rewriter::{DocumentPath, Limits, Rewriter};
 use xveil_store::{Budget, Store};
 
-pub const DIALECTS: [Dialect; 3] = [Dialect::Basex9, Dialect::Basex, Dialect::Exist];
+pub const DATABASES: [Database; 3] = [Database::Basex9, Database::Basex, Database::Exist];
 pub const TWINS: [&[u8]; 2] =
     [include_bytes!("../twins/one.xml"), include_bytes!("../twins/other.xml")];
 

@@ -3,8 +3,8 @@
 
 use std::sync::LazyLock;
 
-use xveil_backend::emit;
-use xveil_fuzz::{DIALECTS, REWRITER, TWINS, budget, path, store, user};
+use xveil_backend::Knowledge;
+use xveil_fuzz::{DATABASES, REWRITER, TWINS, budget, path, store, user};
 use xveil_rewriter::{Bindings, Page};
 use xveil_store::Store;
 
@@ -16,8 +16,8 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         Err(error) => return assert!(error.line() >= 1 && error.column() >= 1),
     };
     let plan = REWRITER.query(&user(), &path(), &query).expect("a parsed query is rewritten");
-    for dialect in DIALECTS {
-        let written = emit::query(&plan, Page::ALL, dialect, Some(&emit::Knowledge::default()));
+    for database in DATABASES {
+        let written = database.query(&plan, Page::ALL, Some(&Knowledge::default()));
         assert!(written.is_ok() || text.contains("namespace"));
     }
     if let [Ok(one), Ok(other)] = STORES.each_ref().map(|it| it.query(&plan, Page::ALL, budget())) {

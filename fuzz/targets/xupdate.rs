@@ -2,7 +2,7 @@
 //! of hidden data.
 #![no_main]
 
-use xveil_fuzz::{DIALECTS, REWRITER, TWINS, budget, path, store, user};
+use xveil_fuzz::{DATABASES, REWRITER, TWINS, budget, path, store, user};
 use xveil_rewriter::RewriteError;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
@@ -13,8 +13,8 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         }
         Err(other) => panic!("{other}"),
     };
-    for dialect in DIALECTS {
-        let written = xveil_backend::update::update(&plan, dialect, budget().time);
+    for database in DATABASES {
+        let written = xveil_backend::update::update(&plan, database, budget().time);
         assert!(written.is_ok() || text.contains("namespace"));
     }
     let counts = TWINS.map(|xml| {

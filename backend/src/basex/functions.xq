@@ -19,6 +19,17 @@ declare function local:bindings($element) {
     return map:entry($prefix, string(namespace-uri-for-prefix($prefix, $element))))
 };
 
+(: The same as fields of a record, after one that removes the parent's default namespace. :)
+declare function local:own-bindings($element) {
+  string-join((' ,0:', for $prefix in in-scope-prefixes($element)[. ne 'xml']
+    return local:binding($prefix, string(namespace-uri-for-prefix($prefix, $element)))))
+};
+
+(: All the strings in a map, each once. :)
+declare function local:distinct-strings($map) {
+  distinct-values($map?* ! string(.))
+};
+
 (: The optimizer cannot see through the next four. It moves terms across a comparison and cancels
    them, as if doubles were exact. :)
 declare %basex:inline(0) function local:opaque-number($x as xs:double) as xs:double {

@@ -48,11 +48,6 @@ impl Vendor for BasexVendor {
         &["9.7.2", "11.8"]
     }
 
-    fn unprobed_contexts(&self, step: &xveil_rewriter::plan::Step) -> Option<&'static str> {
-        let is_siblings = step.axis == xveil_rewriter::plan::Axis::FollowingSibling;
-        is_siblings.then_some("$n instance of attribute()")
-    }
-
     fn document_queries(&self) -> &'static dyn DocumentQueries {
         &BasexDocuments
     }

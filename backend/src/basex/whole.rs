@@ -2,10 +2,10 @@
 
 use xveil_rewriter::DocumentPath;
 
-use crate::emit::Module;
-use crate::emit::emitter::literal;
+use crate::emit::text::literal;
 use crate::transport::Server;
 use crate::transport::fault::Fault;
+use crate::tree::Module;
 use crate::whole::DocumentQueries;
 
 pub(super) struct BasexDocuments;

@@ -85,6 +85,14 @@ impl Backend for Embedded {
         })
     }
 
+    async fn select(
+        &self,
+        _: Vec<crate::Selection>,
+        _: Budget,
+    ) -> Result<Vec<crate::Selected>, BackendError> {
+        Err(BackendError::Unsupported("selections".into()))
+    }
+
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let (store, asked) = (Arc::clone(&self.store), Instant::now());
         let turn = tokio::time::timeout(budget.time, Arc::clone(&self.turn).lock_owned()).await;

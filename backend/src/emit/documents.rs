@@ -1,153 +1,70 @@
 //! The documents of a plan, their paths, and what is evaluated once for each.
 //!
 //! Expressions find the documents in `$stored`, the visible ones in `$documents`, and in `$state`
-//! a map with the sets that rules need. Nothing is global, so an update can bind them anew.
-
-use std::collections::HashMap;
+//! a map with the sets that rules need. An update binds all three anew after each operation.
 
 use xveil_policy::{Glob, GlobPart};
+use xveil_rewriter::plan::node_tests::ELEMENT;
+use xveil_rewriter::plan::{Axis, Guard, NodeTest, Nodes};
 
-use super::Dialect;
-use super::emitter::{Emitter, Focus, TRUE, literal};
-use super::names::ELEMENT;
-use xveil_rewriter::plan::{Axis, Expr, Guard, NodeTest, Nodes, Setting};
+use super::emitter::Emitter;
+use super::focus::Focus;
+use super::scope::Key;
+use crate::tree::{
+    Clause, Declaration, Form, Operator, Xq, call, choice, flwor, integer, library, string, truth,
+    variable,
+};
 
-#[derive(Default)]
-pub(crate) struct Caches {
-    /// Set while a rule's condition is written. It may run on hidden documents; a request may not.
-    in_guard: bool,
-    /// The entries of `$state`. Each reads only those before it.
-    of_rules: Vec<String>,
-    of_rules_by_key: HashMap<Key, usize>,
-    /// Variables and their values, for the expression that is being written.
-    of_request: Vec<(String, String)>,
-    scopes: usize,
-    state_is_called: bool,
-    /// Whether `$stored` holds copies, which have no index and no path of their own.
-    pub on_copies: bool,
-    /// What stands in for the stored documents in a probe.
-    pub sample: Option<String>,
-}
-
-impl Caches {
-    /// Whether [`Emitter::shared`] can bind a variable here.
-    pub fn is_in_scope(&self) -> bool {
-        self.scopes > 0
+impl Emitter<'_> {
+    /// What `$stored` is bound to.
+    pub fn stored_documents(&mut self) -> Xq {
+        let (engine, path) = (self.engine, self.scope.setting.path().clone());
+        let sample = self.scope.sample.clone();
+        sample.unwrap_or_else(|| engine.documents(&path, &mut |text| self.text(text)))
     }
 
-    pub fn is_in_guard(&self) -> bool {
-        self.in_guard
+    /// What `$state` is bound to. `paths` maps the identities of copies to their paths.
+    pub fn state(&self, paths: &Xq) -> Xq {
+        let arguments = vec![self.scope.stored.clone(), paths.clone()];
+        Form::Local(format!("state{}", self.scope.suffix), arguments).into()
     }
 
-    /// Whether a request's own sets can be kept here.
-    pub fn shares(&self) -> bool {
-        !self.in_guard && self.scopes > 0
-    }
-}
-
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Key {
-    Members(Nodes),
-    Value(Expr),
-    Strings(xveil_rewriter::plan::Strings),
-}
-
-impl<'a> Emitter<'a> {
-    /// For the probe: on a document that is not stored.
-    pub fn on_sample(setting: &'a Setting, dialect: Dialect, xml: &str) -> Self {
-        let mut emitter = Self::new(setting, dialect);
-        emitter.caches.sample = Some(dialect.sample(xml));
-        emitter
+    /// Once all its entries are known.
+    pub fn declare_state(&mut self) {
+        let (state, paths) = (variable("state"), variable("paths"));
+        let first = Form::Map(vec![(string("paths"), paths.clone())]).into();
+        let entries = self.scope.of_rules.iter().enumerate();
+        let puts = entries.map(|(at, (_, entry))| call("map:put", &[&state, &integer(at), entry]));
+        let clauses = [first].into_iter().chain(puts).map(|it| Clause::Let(state.clone(), it));
+        let function =
+            Declaration::Function(vec![self.scope.stored.clone(), paths], flwor(clauses, &state));
+        self.declare(&format!("state{}", self.scope.suffix), |_| function);
     }
 
-    /// What `$stored` must be bound to before [`Self::enter_stored`].
-    pub fn stored_documents(&mut self) -> String {
-        let (dialect, path) = (self.dialect, self.setting.path());
-        if self.caches.sample.is_none() {
-            self.call("documents", &[]);
-        }
-        self.caches.sample.clone().unwrap_or_else(|| dialect.documents(path, |uri| self.text(uri)))
-    }
-
-    /// `let` clauses that bind `$state` and `$documents`, from `$stored` as it is now.
-    pub fn enter_stored(&mut self) -> String {
-        self.caches.on_copies = false;
-        self.caches.state_is_called = true;
-        format!("let $state := local:state($stored, map {{}})\n{}", self.bind_visible())
-    }
-
-    /// The body of a read: binds what `reply` needs, and gives it from one state of the documents.
-    pub fn enter_for(&mut self, reply: &str) -> String {
-        let mut clauses =
-            if reply.contains("$documents") { self.bind_visible() } else { String::new() };
-        if !self.caches.of_rules.is_empty() {
-            clauses = self.enter_stored();
-        } else if reply.contains("$state") || clauses.contains("$state") {
-            self.declare("$state", |_| "declare variable $state := map {};".to_owned());
-        }
-        let reply =
-            if clauses.is_empty() { reply.to_owned() } else { format!("{clauses}return {reply}") };
-        let stored = self.stored_documents();
-        self.declare("$stored", |_| format!("declare variable $stored := {stored};"));
-        self.call("unindexed", &[]);
-        self.dialect.isolated(&reply)
-    }
-
-    fn bind_visible(&mut self) -> String {
-        format!("let $documents := {}\n", self.visible())
-    }
-
-    pub(crate) fn declare_state(&mut self) {
-        if self.caches.state_is_called {
-            let entries = self.caches.of_rules.iter().enumerate();
-            let puts = entries
-                .map(|(at, entry)| format!("  let $state := map:put($state, {at}, {entry})\n"));
-            let text = format!(
-                "declare function local:state($stored, $paths) {{\n  \
-                 let $state := map {{ 'paths': $paths }}\n{}  return $state\n}};",
-                puts.collect::<String>()
-            );
-            self.declare("state", |_| text);
-        }
-    }
-
-    pub fn visible(&mut self) -> String {
-        let root = self.setting.view().root.clone();
-        if root.is(true) {
-            return "$stored".to_owned();
-        }
-        let name = root.alternatives(true).into_iter().find_map(|guard| match guard {
+    /// What `$documents` is bound to.
+    pub fn visible(&mut self) -> Xq {
+        let (view, stored) = (self.view(), self.scope.stored.clone());
+        let name = view.root.alternatives(true).into_iter().find_map(|guard| match guard {
             Guard::Is(test) => Some(test),
             _ => None,
         });
-        if name.is_some_and(|name| self.assume_roots(&name) == TRUE) {
-            return "$stored".to_owned();
+        if view.root.is(true) || name.is_some_and(|name| self.assume_roots(&name)) {
+            return stored;
         }
-        self.filter("$stored", &NodeTest::Document, |this, document| {
-            this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &root))
+        self.filter(&stored, &NodeTest::Document, |this, document| {
+            this.in_guard(|this| this.some(document, Axis::Child, &ELEMENT, &view.root))
         })
-    }
-
-    pub fn documents(&mut self) -> String {
-        // BaseX uses an index only for a path that starts at the database itself.
-        if self.dialect.is_exist() { "$documents".to_owned() } else { self.visible() }
     }
 
     /// The path of the node's document.
-    pub fn path(&mut self, node: &str) -> String {
-        if !self.caches.state_is_called {
-            return self.call("stored-path", &[node]);
+    pub fn path(&mut self, node: &Xq) -> Xq {
+        if !self.scope.has_paths {
+            return library("stored-path", &[node]);
         }
-        self.apply("path", node, |this| {
-            let stored = this.call("stored-path", &["$n"]);
-            format!(
-                "let $given := for $paths in $state('paths') return $paths(generate-id(root($n)))\n  \
-                 return if (exists($given)) then $given else {stored}"
-            )
-        })
+        library("path", &[node, &variable("state").get(&string("paths"))])
     }
 
-    pub fn in_document(&mut self, glob: &Glob, node: &str) -> String {
+    pub fn in_document(&mut self, glob: &Glob, node: &Xq) -> Xq {
         let parts = glob.parts().iter().map(|part| match part {
             GlobPart::Literal(c) if r"\|.-^$?*+{}()[]".contains(*c) => format!("\\{c}"),
             GlobPart::Literal(c) => c.to_string(),
@@ -156,96 +73,76 @@ impl<'a> Emitter<'a> {
             GlobPart::Folders => "([^/]+/)*".to_owned(),
             GlobPart::Rest => ".*".to_owned(),
         });
-        let pattern = literal(&format!("^{}$", parts.collect::<String>()));
-        format!("matches({}, {pattern}, 's')", self.path(node))
+        let pattern = string(&format!("^{}$", parts.collect::<String>()));
+        call("matches", &[&self.path(node), &pattern, &string("s")])
     }
 
     /// Puts nodes that are in order within each document into the order of the documents' paths.
-    pub fn ordered(&mut self, nodes: &str, known: &NodeTest) -> String {
-        if self.assume_one_document() {
-            return nodes.to_owned();
+    pub fn ordered(&mut self, nodes: &Xq, known: &NodeTest) -> Xq {
+        if nodes.is_empty() || self.assume_one_document() {
+            return nodes.clone();
         }
-        let node = if matches!(known, NodeTest::Namespace(_)) { "$n(1)" } else { "$n" };
-        let path = self.path(node);
+        let (node, at) = (variable("n"), variable("at"));
+        let path = self.path(&Focus::knowing(&node, known.clone()).stored_node());
+        let is_one = self.scope.stored.pipe("count").with(Operator::Single("le"), &integer(1));
         self.with(nodes, |_, nodes| {
-            format!(
-                "(if (count($stored) le 1) then {nodes} \
-                 else for $n at $at in {nodes} order by {path}, $at return $n)"
-            )
+            let each = Clause::For(node.clone(), Some(at.clone()), nodes.clone());
+            choice(&is_one, nodes, &flwor([each, Clause::OrderBy(vec![path, at])], &node))
         })
     }
 
-    /// Writes a part of the prolog, which sees no variable of the request.
-    pub fn in_function(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
-        let scopes = std::mem::take(&mut self.caches.scopes);
-        let text = self.in_guard(body);
-        self.caches.scopes = scopes;
-        text
+    /// Builds a part of the prolog, which sees no variable of the request.
+    pub fn in_function(&mut self, body: impl FnOnce(&mut Self) -> Xq) -> Xq {
+        let of_request = self.scope.of_request.take();
+        let body = self.in_guard(body);
+        self.scope.of_request = of_request;
+        body
     }
 
-    pub fn in_guard(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
-        let outer = std::mem::replace(&mut self.caches.in_guard, true);
-        let text = body(self);
-        self.caches.in_guard = outer;
-        text
+    pub fn in_guard<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.scope.in_guard, true);
+        let body = body(self);
+        self.scope.in_guard = outer;
+        body
     }
 
     /// Binds what the predicates of `body` share, if `focus` is outside all predicates.
-    pub fn sharing(&mut self, focus: &Focus, body: impl FnOnce(&mut Self) -> String) -> String {
-        if !focus.is_top() || self.caches.scopes > 0 {
+    pub fn sharing(&mut self, focus: &Focus, body: impl FnOnce(&mut Self) -> Xq) -> Xq {
+        if !focus.is_top() || self.scope.of_request.is_some() {
             return body(self);
         }
-        self.scoped(body)
-    }
-
-    pub fn scoped(&mut self, body: impl FnOnce(&mut Self) -> String) -> String {
-        let outer = std::mem::take(&mut self.caches.of_request);
-        self.caches.scopes += 1;
-        let text = body(self);
-        self.caches.scopes -= 1;
-        let bound = std::mem::replace(&mut self.caches.of_request, outer);
-        let clauses: String =
-            bound.iter().map(|(variable, value)| format!("let {variable} := {value}\n")).collect();
-        if clauses.is_empty() { text } else { format!("({clauses}return {text})") }
+        self.scope.of_request = Some(Vec::new());
+        let body = body(self);
+        let bound = self.scope.of_request.take().into_iter().flatten();
+        flwor(bound.map(|(variable, value)| Clause::Let(variable, value)), &body)
     }
 
     /// A variable for a value that a whole request shares. A function cannot have one.
-    pub fn shared(&mut self, value: &str) -> Option<String> {
-        if self.caches.scopes == 0 {
-            return None;
+    pub fn shared(&mut self, value: &Xq) -> Option<Xq> {
+        let mut bound = self.scope.of_request.as_ref()?.iter();
+        if let Some((variable, _)) = bound.find(|(_, bound)| bound == value) {
+            return Some(variable.clone());
         }
-        let bound = self.caches.of_request.iter().find(|(_, bound)| bound == value);
-        let variable = bound.map(|(variable, _)| variable.clone()).unwrap_or_else(|| {
-            let variable = self.fresh();
-            self.caches.of_request.push((variable.clone(), value.to_owned()));
-            variable
-        });
+        let variable = self.fresh();
+        self.scope.of_request.as_mut()?.push((variable.clone(), value.clone()));
         Some(variable)
     }
 
-    /// Whether what is being written runs only on stored documents. An update's functions do not.
-    pub fn has_indexes(&self) -> bool {
-        let Caches { on_copies, sample, state_is_called, scopes, .. } = &self.caches;
-        !on_copies && sample.is_none() && (!state_is_called || *scopes > 0)
-    }
-
     /// A map with an entry for each result of `entries`, which is given each document in turn.
-    fn cache(&mut self, key: Key, entries: impl FnOnce(&mut Self, &Focus) -> String) -> String {
-        let in_guard = !self.caches.shares();
-        if in_guard && let Some(at) = self.caches.of_rules_by_key.get(&key) {
-            return format!("$state({at})");
+    fn cache(&mut self, key: Key, entries: impl FnOnce(&mut Self, &Focus) -> Xq) -> Xq {
+        let in_guard = !self.scope.shares();
+        let known = self.scope.of_rules.iter().position(|(own, _)| in_guard && *own == key);
+        if let Some(at) = known {
+            return variable("state").get(&integer(at));
         }
-        let documents = if in_guard { "$stored" } else { "$documents" };
-        let each = |this: &mut Self| this.each(documents, &NodeTest::Document, entries);
-        let map =
-            format!("map:merge({})", if in_guard { self.in_function(each) } else { each(self) });
+        let documents = if in_guard { self.scope.stored.clone() } else { variable("documents") };
+        let each = |this: &mut Self| this.each(&documents, &NodeTest::Document, entries);
+        let map = if in_guard { self.in_function(each) } else { each(self) }.pipe("map:merge");
         if !in_guard && let Some(variable) = self.shared(&map) {
             return variable;
         }
-        let at = self.caches.of_rules.len();
-        self.caches.of_rules.push(map);
-        self.caches.of_rules_by_key.insert(key, at);
-        format!("$state({at})")
+        self.scope.of_rules.push((key, map));
+        variable("state").get(&integer(self.scope.of_rules.len() - 1))
     }
 
     /// A value that depends on the context node's document alone.
@@ -253,56 +150,33 @@ impl<'a> Emitter<'a> {
         &mut self,
         key: Key,
         focus: &Focus,
-        value: impl FnOnce(&mut Self, &Focus) -> String,
-    ) -> String {
-        format!("{}(generate-id({}))", self.by_document(key, value), root(focus))
+        value: impl FnOnce(&mut Self, &Focus) -> Xq,
+    ) -> Xq {
+        self.by_document(key, value).get(&focus.root().pipe("generate-id"))
     }
 
     /// A map from the identity of each document to its value.
-    pub fn by_document(
-        &mut self,
-        key: Key,
-        value: impl FnOnce(&mut Self, &Focus) -> String,
-    ) -> String {
+    pub fn by_document(&mut self, key: Key, value: impl FnOnce(&mut Self, &Focus) -> Xq) -> Xq {
         self.cache(key, |this, document| {
-            format!("map:entry(generate-id({}), {})", document.node, value(this, document))
+            call("map:entry", &[&document.node.pipe("generate-id"), &value(this, document)])
         })
     }
 
-    pub fn member(&mut self, set: &Nodes, focus: &Focus) -> String {
-        let of_namespaces = matches!(self.known(set, &Focus::on(".")), NodeTest::Namespace(_));
-        if of_namespaces || focus.is_namespace() {
-            return match of_namespaces && focus.is_namespace() {
-                true => self.refuse("a rule that counts the positions of namespace nodes"),
-                false => super::emitter::FALSE.to_owned(),
-            };
+    pub fn member(&mut self, set: &Nodes, focus: &Focus) -> Xq {
+        let known = self.known(set, &Focus::context(NodeTest::Any));
+        match (matches!(known, NodeTest::Namespace(_)), focus.is_namespace()) {
+            (true, true) => {
+                return self.refuse("a rule that counts the positions of namespace nodes");
+            }
+            (true, false) | (false, true) => return truth(false),
+            (false, false) => {}
         }
         let map = self.cache(Key::Members(set.clone()), |this, document| {
             let members = this.nodes(set, document);
             this.each(&members, &NodeTest::Any, |_, member| {
-                format!("map:entry(generate-id({}), {TRUE})", member.node)
+                call("map:entry", &[&member.node.pipe("generate-id"), &truth(true)])
             })
         });
-        format!("map:contains({map}, generate-id({}))", focus.node)
-    }
-
-    /// `let` clauses that bind `$stored`, `$state` and `$documents` to copies with these paths.
-    pub fn enter_copies(&mut self, copies: &str, paths: &str) -> String {
-        self.caches.on_copies = true;
-        self.caches.state_is_called = true;
-        format!(
-            "let $stored := {copies}\nlet $state := local:state($stored, map:merge(\
-             for-each-pair($stored, {paths}, \
-             function($copy, $path) {{ map:entry(generate-id($copy), $path) }})))\n{}",
-            self.bind_visible()
-        )
-    }
-}
-
-pub(crate) fn root(focus: &Focus) -> String {
-    match focus.known {
-        NodeTest::Document => focus.node.clone(),
-        NodeTest::Namespace(_) => format!("root({}(1))", focus.node),
-        _ => format!("root({})", focus.node),
+        call("map:contains", &[&map, &focus.node.pipe("generate-id")])
     }
 }

@@ -1,296 +1,255 @@
-//! The state of one module while it is written. Every expression that a method gives is fit to be
-//! an operand as it is.
+//! The state of one query while it is built, and the parts that each database builds in its own way.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::documents::Caches;
-use super::vocabulary::Vocabulary;
-use super::{Assumptions, Constant, Dialect, Knowledge, Module, Unsupported};
-use xveil_rewriter::plan::{Guard, NodeTest, Setting};
+use xveil_rewriter::plan::{NamePart, NodeTest, Nodes, Reading, Setting, Step, Strings, View};
+
+use super::focus::{Focus, Start};
+use super::forms::{Forms, Sort};
+use super::knowledge::{Assumptions, Knowledge};
+use super::scope::Scope;
+use crate::tree::{
+    Clause, Declaration, Form, Module, Prolog, Style, Unsupported, Xq, choice, empty, flwor,
+    integer, library, truth, variable,
+};
+
+/// Builds a condition on the focus.
+pub(crate) type Condition = fn(&mut Emitter, &Focus) -> Xq;
+
+/// What differs between databases and needs more of the plan than its [`Forms`] do.
+pub(crate) trait Engine: Forms {
+    /// A step with its guard and predicates, on any axis but the namespaces'.
+    fn step(&self, emitter: &mut Emitter, start: &Start, step: &Step) -> Xq;
+
+    /// `is_filtered` if more predicates will follow.
+    fn path(
+        &self,
+        emitter: &mut Emitter,
+        (base, steps): (&Nodes, &[Step]),
+        focus: &Focus,
+        _is_filtered: bool,
+    ) -> Xq {
+        let start = emitter.start(base, focus);
+        steps.iter().fold(start, |start, step| emitter.step_from(&start, step)).nodes
+    }
+
+    /// The visible documents, for a path to start from.
+    fn visible_documents(&self, _: &mut Emitter) -> Xq {
+        variable("documents")
+    }
+
+    /// Stands for a `fact` about all documents that is not assumed. `false()` is always right.
+    fn unassumed(&self, _: &mut Emitter, _fact: Xq) -> Xq {
+        truth(false)
+    }
+
+    /// The node at a position, where nodes are filtered by loops.
+    fn nth(&self, _: &mut Emitter, nodes: &Xq, position: usize) -> Xq {
+        nodes.group().filter(&integer(position))
+    }
+
+    /// The body of the function `name`: the first following sibling of `$n` that is such.
+    fn next_such(&self, emitter: &mut Emitter, name: &str, is_such: Condition) -> Xq;
+
+    /// `left = right`, if there is a quicker way than to compare the view's values.
+    fn look_up(&self, _: &mut Emitter, _left: &Strings, _right: &Strings, _: &Focus) -> Option<Xq> {
+        None
+    }
+
+    /// The values of nodes as one side of a comparison, if they need a form of their own.
+    fn comparand(&self, _: &mut Emitter, _: &Nodes, _: &Reading, _: &Focus) -> Option<Xq> {
+        None
+    }
+
+    /// A part of a stored name. `standard` is how XQuery gives it.
+    fn stored_name(&self, _: &mut Emitter, _: NamePart, _: &Focus, standard: Xq) -> Xq {
+        standard
+    }
+
+    /// Whether `string()` is right for such elements and for those inside them.
+    fn has_exact_string(&self, _: &mut Emitter, _element: &NodeTest) -> bool {
+        true
+    }
+}
 
 pub(crate) struct Emitter<'a> {
-    pub setting: &'a Setting,
-    pub dialect: Dialect,
+    pub engine: &'static dyn Engine,
+    pub scope: Scope,
+    pub prolog: Prolog,
+    /// Without it, nothing is assumed.
+    pub knowledge: Option<&'a Knowledge>,
+    pub assumptions: Assumptions,
+    /// The conditions of `assumptions`, each with the documents that it is about.
+    pub checks: Vec<(Xq, Xq)>,
     /// What is known of the nodes in each slot of an update.
     pub slots: BTreeMap<usize, NodeTest>,
     /// How often a slot has been read. No function can see one.
     pub slot_reads: usize,
-    pub caches: Caches,
-    /// The functions that stand for long guards.
-    pub shared_guards: HashMap<(Guard, NodeTest), String>,
-    /// Without it, nothing is assumed.
-    pub knowledge: Option<&'a Knowledge>,
-    pub assumptions: Assumptions,
-    /// The only names that the documents are assumed to have.
-    pub vocabulary: Option<Arc<Vocabulary>>,
-    pub constants: Vec<Constant>,
-    /// Each has the prefix `xveil` and its index.
-    pub namespaces: Vec<String>,
     /// The variables that hold exactly one item.
-    pub single_items: BTreeSet<String>,
+    single_items: BTreeSet<String>,
     declared: BTreeSet<String>,
-    declarations: Vec<String>,
     variables: usize,
     unsupported: Option<Unsupported>,
 }
 
-/// The context node, position and size.
-#[derive(Clone, Debug)]
-pub(crate) struct Focus {
-    pub node: String,
-    /// What the node is known to pass.
-    pub known: NodeTest,
-    pub position: String,
-    pub last: String,
-}
-
-impl Focus {
-    /// Outside every predicate.
-    pub fn top() -> Self {
-        Self::on("()")
-    }
-
-    pub fn on(node: &str) -> Self {
-        Self::knowing(node, NodeTest::Any)
-    }
-
-    pub fn knowing(node: &str, known: NodeTest) -> Self {
-        Self { node: node.into(), known, position: "position()".into(), last: "last()".into() }
-    }
-
-    pub fn is_top(&self) -> bool {
-        self.node == "()"
-    }
-
-    pub fn is_namespace(&self) -> bool {
-        matches!(self.known, NodeTest::Namespace(_))
-    }
-
-    /// A step from the node.
-    pub fn then(&self, step: &str) -> String {
-        if self.node == "." { step.to_owned() } else { format!("{}/{step}", self.node) }
-    }
-}
-
-impl<'a> Emitter<'a> {
-    pub fn new(setting: &'a Setting, dialect: Dialect) -> Self {
+impl Emitter<'_> {
+    pub fn new(setting: &Setting, engine: &'static dyn Engine) -> Self {
         Self {
-            setting,
-            dialect,
-            slots: BTreeMap::new(),
-            slot_reads: 0,
-            caches: Caches::default(),
-            shared_guards: HashMap::new(),
+            engine,
+            scope: Scope::new(setting, 0),
+            prolog: Prolog::default(),
             knowledge: None,
             assumptions: Assumptions::default(),
-            vocabulary: None,
-            constants: Vec::new(),
-            namespaces: Vec::new(),
-            single_items: ["$n", "$hit", "$parent"].map(String::from).into(),
+            checks: Vec::new(),
+            slots: BTreeMap::new(),
+            slot_reads: 0,
+            single_items: ["n", "hit"].map(String::from).into(),
             declared: BTreeSet::new(),
-            declarations: Vec::new(),
             variables: 0,
             unsupported: None,
         }
     }
 
-    pub fn finish(mut self, body: String) -> Result<Module, Unsupported> {
-        self.declare_state();
-        if let Some(unsupported) = self.unsupported {
-            return Err(unsupported);
-        }
-        let mut prolog = self.dialect.settings().to_owned();
-        for (at, namespace) in self.namespaces.iter().enumerate() {
-            prolog += &format!("declare namespace xveil{at} = {};\n", literal(namespace));
-        }
-        for constant in &self.constants {
-            prolog.extend([&constant.declaration(), ";\n"]);
-        }
-        for declaration in &self.declarations {
-            prolog.extend([declaration, "\n"]);
-        }
-        Ok(Module { prolog, body, constants: self.constants })
+    pub fn finish(self, body: &Xq, style: Style) -> Result<Module, Unsupported> {
+        let Self { engine, prolog, unsupported, .. } = self;
+        let link =
+            || prolog.link(engine.settings(), body, (engine.library(), engine.passes()), style);
+        unsupported.map_or_else(|| Ok(link()), Err)
     }
 
-    /// Adds to the prolog, once for each name. `text` may ask for the same name again.
-    pub fn declare(&mut self, name: &str, text: impl FnOnce(&mut Self) -> String) {
-        if self.declared.insert(name.to_owned()) {
-            let declaration = text(self);
-            self.declarations.push(declaration);
+    pub fn view(&self) -> Arc<View> {
+        Arc::clone(&self.scope.view)
+    }
+
+    /// Whether the name is yet to be declared. From now on it is not.
+    pub fn claim(&mut self, name: &str) -> bool {
+        self.declared.insert(name.to_owned())
+    }
+
+    /// Adds to the prolog, once for each name. `declaration` may ask for the same name again.
+    pub fn declare(&mut self, name: &str, declaration: impl FnOnce(&mut Self) -> Declaration) {
+        if self.claim(name) {
+            let declaration = declaration(self);
+            self.prolog.declarations.push((name.to_owned(), declaration));
         }
     }
 
-    /// Calls a function of `library/`.
-    pub fn call(&mut self, name: &str, arguments: &[&str]) -> String {
-        if let Some(text) = self.dialect.function(name) {
-            self.declare(name, |this| {
-                let calls = text.split("local:").filter_map(|rest| rest.split_once('('));
-                calls.skip(1).for_each(|(called, _)| drop(this.call(called, &[])));
-                text.to_owned()
-            });
-        }
-        format!("local:{name}({})", arguments.join(", "))
+    /// A global variable of this scope.
+    pub fn global(&mut self, name: &str, value: impl FnOnce(&mut Self) -> Xq) -> Xq {
+        let name = format!("{name}{}", self.scope.suffix);
+        self.declare(&format!("${name}"), |this| Declaration::Variable(value(this)));
+        variable(&name)
     }
 
-    /// Calls a function of one node that may read `$state`. `body` finds the node in `$n`.
-    pub fn apply(
-        &mut self,
-        name: &str,
-        node: &str,
-        body: impl FnOnce(&mut Self) -> String,
-    ) -> String {
-        self.declare(name, |this| {
-            let body = this.in_function(body);
-            format!("declare function local:{name}($n, $state) {{\n  {body}\n}};")
+    /// Calls a function of this scope that may read `$state`.
+    pub fn local(&self, name: &str, arguments: &[&Xq]) -> Xq {
+        let arguments = arguments.iter().copied().cloned().chain([variable("state")]);
+        Form::Local(format!("{name}{}", self.scope.suffix), arguments.collect()).into()
+    }
+
+    /// Declares a function for [`Self::local`].
+    pub fn define(&mut self, name: &str, parameters: &[&Xq], body: impl FnOnce(&mut Self) -> Xq) {
+        self.declare(&format!("{name}{}", self.scope.suffix), |this| {
+            let parameters = parameters.iter().copied().cloned().chain([variable("state")]);
+            Declaration::Function(parameters.collect(), this.in_function(body))
         });
-        format!("local:{name}({node}, $state)")
+    }
+
+    /// Declares and calls a function of one node, which `body` finds in `$n`.
+    pub fn apply(&mut self, name: &str, node: &Xq, body: impl FnOnce(&mut Self, &Xq) -> Xq) -> Xq {
+        let parameter = variable("n");
+        self.define(name, &[&parameter], |this| body(this, &parameter));
+        self.local(name, &[node])
     }
 
     /// A variable that no other has the name of.
-    pub fn fresh(&mut self) -> String {
+    pub fn fresh(&mut self) -> Xq {
         self.variables += 1;
-        format!("$x{}", self.variables)
+        variable(&format!("x{}", self.variables))
     }
 
-    pub fn slot(&mut self, slot: usize) -> String {
+    pub fn is_one_item(&self, items: &Xq) -> bool {
+        matches!(items.form(), Form::Variable(name) if self.single_items.contains(name))
+    }
+
+    pub fn slot(&mut self, slot: usize) -> Xq {
         self.slot_reads += 1;
-        format!("$v{slot}")
+        variable(&format!("v{slot}"))
     }
 
     /// Gives `body` a variable with the value, unless the value is one.
-    pub fn with(&mut self, value: &str, body: impl FnOnce(&mut Self, &str) -> String) -> String {
-        if is_variable(value) {
+    pub fn with(&mut self, value: &Xq, body: impl FnOnce(&mut Self, &Xq) -> Xq) -> Xq {
+        if value.is_variable() || value.is_empty() {
             return body(self, value);
         }
         let variable = self.fresh();
-        format!("(let {variable} := {value} return {})", body(self, &variable))
+        let body = body(self, &variable);
+        flwor([Clause::Let(variable, value.clone())], &body)
     }
 
     /// `body` for each item in turn.
     pub fn each(
         &mut self,
-        items: &str,
+        items: &Xq,
         known: &NodeTest,
-        body: impl FnOnce(&mut Self, &Focus) -> String,
-    ) -> String {
-        if items == "()" || self.single_items.contains(items) {
-            let focus = Focus::knowing(items, known.clone());
-            return if focus.is_top() { focus.node } else { body(self, &focus) };
+        body: impl FnOnce(&mut Self, &Focus) -> Xq,
+    ) -> Xq {
+        if items.is_empty() {
+            return empty();
         }
-        let focus = Focus::knowing(&self.fresh(), known.clone());
-        self.single_items.insert(focus.node.clone());
-        let body = body(self, &focus);
-        if body == focus.node || body == "()" {
-            return if body == "()" { body } else { items.to_owned() };
+        if self.is_one_item(items) {
+            return body(self, &Focus::knowing(items, known.clone()));
         }
-        format!("(for {} in {items} return {body})", focus.node)
+        // A loop that only filters takes the body in.
+        let (item, items, kept) = match filtering_loop(items) {
+            Some((item, items, kept)) => (item.clone(), items, kept.clone()),
+            None => (self.fresh(), items, truth(true)),
+        };
+        if let Form::Variable(name) = item.form() {
+            self.single_items.insert(name.clone());
+        }
+        let body = body(self, &Focus::knowing(&item, known.clone()));
+        flwor([Clause::For(item, None, items.clone())], &choice(&kept, &body, &empty()))
     }
 
-    /// Hides a value from BaseX's optimizer. `sort` is `number`, `boolean`, `string` or `nodes`.
-    pub fn opaque(&mut self, sort: &str, value: String) -> String {
-        if self.dialect.is_exist() {
-            value
-        } else {
-            self.call(&format!("opaque-{sort}"), &[&value])
-        }
+    pub fn opaque(&self, sort: Sort, value: Xq) -> Xq {
+        self.engine.opaque(sort, value)
     }
 
-    /// For every [`choice`] between conditions, nested ones too. BaseX 9 turns a branch
-    /// `boolean(nodes)` into the nodes and still expects one item, so it would fail on two of them,
-    /// hidden ones too.
-    pub fn kept_boolean(&mut self, condition: String) -> String {
-        match self.dialect == Dialect::Basex9 && condition.starts_with("(if ") {
-            true => self.opaque("boolean", condition),
-            false => condition,
-        }
-    }
-
-    /// Whether there are any. BaseX 9 takes `exists(a) and exists(b)` for `exists((a, b))`.
-    pub fn any(&mut self, nodes: &str, known: &NodeTest) -> String {
+    /// Whether there are any.
+    pub fn exists(&self, nodes: &Xq, known: &NodeTest) -> Xq {
         match known {
-            _ if nodes == "()" => FALSE.to_owned(),
-            NodeTest::Namespace(_) => self.opaque("boolean", format!("exists({nodes})")),
-            _ if self.dialect.is_exist() => format!("exists({nodes})"),
-            _ => format!("boolean({nodes})"),
+            NodeTest::Namespace(_) => self.opaque(Sort::Boolean, nodes.pipe("exists")),
+            _ => self.engine.exists(nodes),
         }
     }
 
     /// The nodes in document order, each once.
-    pub fn set(&mut self, nodes: &str) -> String {
-        if nodes == "()" { nodes.to_owned() } else { self.call("set", &[nodes]) }
+    pub fn set(&self, nodes: &Xq) -> Xq {
+        match nodes.form() {
+            Form::Library("set", _) => nodes.clone(),
+            _ if nodes.is_empty() => empty(),
+            _ => library("set", &[nodes]),
+        }
     }
 
-    /// Makes the module fail, and gives a stand-in.
-    pub fn refuse(&mut self, reason: &'static str) -> String {
+    /// Makes the query fail, and gives a stand-in.
+    pub fn refuse(&mut self, reason: &'static str) -> Xq {
         self.unsupported = Some(Unsupported(reason));
-        "()".to_owned()
+        empty()
     }
 }
 
-fn is_variable(text: &str) -> bool {
-    text.strip_prefix('$').is_some_and(|name| name.bytes().all(|byte| byte.is_ascii_alphanumeric()))
-}
-
-pub(crate) const TRUE: &str = "true()";
-pub(crate) const FALSE: &str = "false()";
-
-pub(crate) fn truth(value: bool) -> String {
-    if value { TRUE } else { FALSE }.to_owned()
-}
-
-pub(crate) fn not(condition: &str) -> String {
-    match condition {
-        TRUE | FALSE => truth(condition == FALSE),
-        other => format!("not({other})"),
-    }
-}
-
-/// `and` when `neutral` is true, else `or`.
-pub(crate) fn junction(parts: impl IntoIterator<Item = String>, neutral: bool) -> String {
-    let (skipped, deciding) = (truth(neutral), truth(!neutral));
-    let parts: Vec<String> = parts.into_iter().filter(|part| *part != skipped).collect();
-    if parts.contains(&deciding) {
-        return deciding;
-    }
-    balanced(&parts, if neutral { " and " } else { " or " }).unwrap_or(skipped)
-}
-
-/// eXist-db makes a chain of operators a tree as deep as the chain is long.
-pub(crate) fn balanced(parts: &[String], operator: &str) -> Option<String> {
-    const LONGEST_CHAIN: usize = 16;
-    match parts {
-        [] => None,
-        [only] => Some(only.clone()),
-        _ if parts.len() <= LONGEST_CHAIN => Some(format!("({})", parts.join(operator))),
-        _ => {
-            let chunks = parts.chunks(parts.len().div_ceil(LONGEST_CHAIN));
-            let chunks: Vec<_> = chunks.filter_map(|chunk| balanced(chunk, operator)).collect();
-            balanced(&chunks, operator)
+/// The variable, the items and the condition of `for $x in items return if (…) then $x else ()`.
+fn filtering_loop(expression: &Xq) -> Option<(&Xq, &Xq, &Xq)> {
+    let Form::Flwor(clauses, body) = expression.form() else { return None };
+    match (&clauses[..], body.form()) {
+        ([Clause::For(item, None, items)], Form::If([condition, then, otherwise]))
+            if then == item && otherwise.is_empty() =>
+        {
+            Some((item, items, condition))
         }
+        _ => None,
     }
-}
-
-pub(crate) fn choice(condition: &str, then: &str, otherwise: &str) -> String {
-    match condition {
-        TRUE => then.to_owned(),
-        FALSE => otherwise.to_owned(),
-        _ if then == otherwise => then.to_owned(),
-        _ => format!("(if ({condition}) then {then} else {otherwise})"),
-    }
-}
-
-/// A string literal. Line ends are references, since a parser would normalize them.
-pub(crate) fn literal(text: &str) -> String {
-    let mut out = String::from("'");
-    for c in text.chars() {
-        match c {
-            '\'' => out.push_str("&apos;"),
-            '&' => out.push_str("&amp;"),
-            '\u{2028}' | '\u{FEFF}'.. => out.push_str(&format!("&#{};", u32::from(c))),
-            _ if c.is_control() => out.push_str(&format!("&#{};", u32::from(c))),
-            _ => out.push(c),
-        }
-    }
-    out + "'"
 }

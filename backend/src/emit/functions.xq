@@ -52,15 +52,35 @@ declare function local:first-to-end($nodes) {
     if (some $above in $nodes[$next]/ancestor::node() satisfies $above is $n) then () else $n)
 };
 
-(: Each field is its length, a colon and its text. :)
-declare function local:fields($fields) {
-  string-join(for $field in $fields return concat(string-length($field), ':', $field))
+(: The path of the node's document. $paths has those of the copies that an update works on. :)
+declare function local:path($n, $paths) {
+  let $given := $paths(generate-id(root($n)))
+  return if (exists($given)) then $given else local:stored-path($n)
 };
 
-(: A map from prefixes to namespaces, as prefix, namespace, prefix, namespace… :)
-declare function local:pairs($bindings) {
-  for $prefix in map:keys($bindings) order by $prefix
-  return if ($bindings($prefix) eq '') then () else ($prefix, $bindings($prefix))
+(: A binding, as two fields of a record. :)
+declare function local:binding($prefix, $namespace) {
+  concat(' ', $prefix, ',', string-length($namespace), ':', $namespace)
+};
+
+declare function local:needed-binding($attribute) {
+  local:binding(substring-before(name($attribute), ':'), string(namespace-uri($attribute)))
+};
+
+(: A RESTRICTED element has its parent's prefixes, and those that its shown attributes need. :)
+declare function local:masked-bindings($inherited, $attributes) {
+  map:remove(map:merge((
+    $inherited,
+    for $a in $attributes return map:entry(substring-before(name($a), ':'), string(namespace-uri($a)))
+  ), map { 'duplicates': 'use-last' }), ('', 'xml'))
+};
+
+(: $passes holds only for a node that has none of the names, since their rules are left out. :)
+declare function local:unless-named($n, $names, $passes) {
+  if (not($n instance of element() or $n instance of attribute())) then $passes
+  else if (contains($names, concat(' ', local-name($n), ' ')))
+  then error(xs:QName('local:unmet'), local-name($n))
+  else $passes
 };
 
 (: A namespace node is an array: its element, its prefix and its value. :)
@@ -72,31 +92,31 @@ declare function local:namespaces($element, $bindings) {
 
 (: How many members of an array in document order come before the node, or also lie within it.
    At least $low do, and at most $high. :)
-declare function local:rank($nodes, $n, $or-within, $low, $high) {
+declare function local:members-before($nodes, $n, $or-within, $low, $high) {
   if ($low eq $high) then $low
   else
     let $middle := ($low + $high + 1) idiv 2
     let $member := $nodes($middle)
     return if ($member << $n or ($or-within and ($member is $n or local:is-above($n, $member))))
-    then local:rank($nodes, $n, $or-within, $middle, $high)
-    else local:rank($nodes, $n, $or-within, $low, $middle - 1)
+    then local:members-before($nodes, $n, $or-within, $middle, $high)
+    else local:members-before($nodes, $n, $or-within, $low, $middle - 1)
 };
 
 declare function local:is-above($outer, $inner) {
-  some $above in $inner/ancestor::* satisfies $above is $outer
+  some $above in $inner/ancestor::element() satisfies $above is $outer
 };
 
 (: Of an array in document order, the member that is the nth on the node's following axis. :)
 declare function local:nth-after($nodes, $n, $nth) {
-  let $at := local:rank($nodes, $n, true(), 0, array:size($nodes)) + $nth
+  let $at := local:members-before($nodes, $n, true(), 0, array:size($nodes)) + $nth
   return if ($at gt array:size($nodes)) then () else $nodes($at)
 };
 
 (: The same for the preceding axis, which leaves out the ancestors. :)
 declare function local:nth-before($nodes, $n, $nth) {
-  let $rank := local:rank($nodes, $n, false(), 0, array:size($nodes))
+  let $rank := local:members-before($nodes, $n, false(), 0, array:size($nodes))
   let $near :=
-    for $back in 1 to min(($rank, $nth + count($n/ancestor::*)))
+    for $back in 1 to min(($rank, $nth + count($n/ancestor::element())))
     let $member := $nodes($rank + 1 - $back)
     return if (local:is-above($member, $n)) then () else $member
   return subsequence($near, $nth, 1)

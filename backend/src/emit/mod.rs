@@ -1,64 +1,41 @@
-//! A plan as XQuery, for BaseX and eXist-db.
+//! A plan as a tree of XQuery, for any database that has an [`Engine`].
 //!
 //! Nothing that is emitted can fail on data, and text from a request or a policy is only ever a
-//! string literal, a constant or a checked name. On BaseX a step is a path step with predicates
-//! (`paths`). eXist-db gets many predicates wrong on stored nodes, so there it is a loop (`loops`).
+//! string literal, a constant or a checked name.
 
+mod ancestors;
+mod assumptions;
 mod compare;
 mod constants;
-mod dialect;
 mod documents;
-pub(crate) mod emitter;
+mod emitter;
+mod focus;
+mod forms;
 mod guards;
-mod keys;
+mod items;
 mod knowledge;
-mod lookups;
-mod loops;
+mod look_ups;
 mod names;
 mod namespaces;
 mod nearest;
 mod nodes;
-mod paths;
-mod reply;
+mod reads;
+mod records;
 mod scalars;
-mod sieve;
+mod scope;
+mod shapes;
 mod steps;
-mod summary;
+mod stored_names;
+pub(crate) mod text;
+mod values;
 mod view;
-mod vocabulary;
 
-use std::fmt;
-
-pub use constants::Constant;
-pub use dialect::Dialect;
-pub use knowledge::{Assumptions, Knowledge};
-pub use reply::{Record, Request, fetch, probe, query};
-pub use sieve::{Seen, Sieve, Visibility};
-
-/// A main module, without serialization options.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Module {
-    pub prolog: String,
-    pub body: String,
-    /// The values of the external variables.
-    pub constants: Vec<Constant>,
-}
-
-/// With the constants as their variables' defaults, so that it runs as it is.
-impl fmt::Display for Module {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rest = self.prolog.as_str();
-        for constant in &self.constants {
-            let declaration = constant.declaration();
-            let Some((before, after)) = rest.split_once(&declaration) else { continue };
-            write!(f, "{before}{declaration} := {}", constant.written())?;
-            rest = after;
-        }
-        write!(f, "{rest}{}", self.body)
-    }
-}
-
-/// Decided from the plan alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Unsupported(&'static str);
+pub(crate) use emitter::{Condition, Emitter, Engine};
+pub(crate) use focus::{Focus, Start};
+pub(crate) use forms::{COMMON_FUNCTIONS, Forms, MOST_ITEMS, Sort, Summary};
+pub use knowledge::Knowledge;
+pub(crate) use look_ups::short_path;
+pub use reads::Request;
+pub(crate) use reads::{Read, write};
+pub(crate) use scope::Key;
+pub(crate) use values::Alteration;

@@ -1,32 +1,31 @@
 //! The namespace axis, which XQuery lacks. A namespace node is an array here.
 
-use super::emitter::{Emitter, Focus, choice};
-use super::names::ELEMENT;
-use super::steps::Start;
+use xveil_rewriter::plan::node_tests::ELEMENT;
 use xveil_rewriter::plan::{Axis, Guard, NodeTest, Step};
 
+use super::emitter::Emitter;
+use super::focus::{Focus, Start};
+use crate::tree::{Xq, choice, empty, library};
+
 impl Emitter<'_> {
-    pub(crate) fn namespace_step(&mut self, start: &Start, step: &Step) -> String {
+    pub fn namespace_step(&mut self, start: &Start, step: &Step) -> Xq {
         let (all, known) = (NodeTest::Namespace(None), step.yields(&start.known));
-        self.each(&start.text, &start.known, |this, context| {
+        self.each(&start.nodes, &start.known, |this, context| {
             let bindings = match step.axis {
                 Axis::ViewNamespace => this.view_bindings(&context.node),
-                _ => this.call("bindings", &[&context.node]),
+                _ => library("bindings", &[&context.node]),
             };
-            let nodes = this.call("namespaces", &[&context.node, &bindings]);
+            let nodes = library("namespaces", &[&context.node, &bindings]);
             let nodes = this.guarded(&nodes, &all, &step.test, &step.guard);
-            choice(
-                &this.is(&ELEMENT, context),
-                &this.predicates(&nodes, &known, &step.predicates),
-                "()",
-            )
+            let nodes = this.predicates(&nodes, &known, &step.predicates);
+            choice(&this.is(&ELEMENT, context), &nodes, &empty())
         })
     }
 
-    pub(crate) fn step_from_namespaces(&mut self, start: &Start, step: &Step) -> String {
+    pub fn step_from_namespaces(&mut self, start: &Start, step: &Step) -> Xq {
         let axis = match step.axis {
             Axis::Itself => {
-                return self.each(&start.text, &start.known, |this, context| {
+                return self.each(&start.nodes, &start.known, |this, context| {
                     let kept = this.guarded(&context.node, &start.known, &step.test, &step.guard);
                     this.predicates(&kept, &start.known, &step.predicates)
                 });
@@ -39,30 +38,26 @@ impl Emitter<'_> {
             | Axis::Child
             | Axis::Descendant
             | Axis::FollowingSibling
-            | Axis::PrecedingSibling => return "()".to_owned(),
+            | Axis::PrecedingSibling => return empty(),
             _ => return self.refuse("this axis from a namespace node"),
         };
-        let elements = self.each(&start.text, &start.known, |_, node| format!("{}(1)", node.node));
-        let elements = Start { text: self.set(&elements), known: ELEMENT, single: false };
-        self.step_from(&elements, &Step { axis, ..step.clone() }).text
+        let elements = self.each(&start.nodes, &start.known, |_, node| node.stored_node());
+        let elements = Start::many(self.set(&elements), ELEMENT);
+        self.step_from(&elements, &Step { axis, ..step.clone() }).nodes
     }
 
     /// A map from prefix to namespace, for an element that is in the view.
-    pub fn view_bindings(&mut self, element: &str) -> String {
-        self.apply("view-bindings", element, |this| {
-            let focus = Focus::knowing("$n", ELEMENT);
-            let (readable, stored) =
-                (this.guard(&Guard::Readable, &focus), this.call("bindings", &["$n"]));
-            let shown =
-                this.step(&Step::plain(Axis::Attribute, &NodeTest::Any, &Guard::Shown), &focus);
-            let masked = format!(
-                "map:remove(map:merge((\n    \
-                 for $parent in $n/parent::* return local:view-bindings($parent, $state),\n    \
-                 for $a in {shown}\n    \
-                 return map:entry(substring-before(name($a), ':'), string(namespace-uri($a)))\n  \
-                 ), map {{ 'duplicates': 'use-last' }}), ('', 'xml'))"
-            );
-            choice(&readable, &stored, &masked)
+    pub fn view_bindings(&mut self, element: &Xq) -> Xq {
+        self.apply("view-bindings", element, |this, element| {
+            let focus = Focus::knowing(element, ELEMENT);
+            let parent = element.then(&this.axis_step(Axis::Parent, &ELEMENT).0);
+            let inherited = this.each(&parent, &ELEMENT, |this, it| this.view_bindings(&it.node));
+            let masked = library("masked-bindings", &[&inherited, &this.shown_attributes(&focus)]);
+            choice(&this.guard(&Guard::Readable, &focus), &library("bindings", &[element]), &masked)
         })
+    }
+
+    pub fn shown_attributes(&mut self, element: &Focus) -> Xq {
+        self.step(&Step::plain(Axis::Attribute, &NodeTest::Any, &Guard::Shown), element)
     }
 }

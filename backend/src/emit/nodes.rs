@@ -1,36 +1,39 @@
 //! Node-sets. Each comes in document order within a document, and without duplicates.
 
-use super::documents::{Key, root};
-use super::emitter::{Emitter, FALSE, Focus, TRUE, balanced, choice, junction};
-use super::names::{ATTRIBUTE, ELEMENT, implies, kind_of};
-use xveil_rewriter::plan::{Expr, Guard, NodeTest, Nodes, Predicate, Reading, Strings};
+use xveil_rewriter::plan::node_tests::{ATTRIBUTE, ELEMENT, implies, kind_of};
+use xveil_rewriter::plan::{Bool, Expr, Guard, NodeTest, Nodes, Predicate, Reading, Strings};
 
-/// The backends count in 32 bits.
-pub(crate) const MOST_ITEMS: usize = 1 << 29;
+use super::emitter::Emitter;
+use super::focus::Focus;
+use super::forms::Sort;
+use super::scope::Key;
+use crate::tree::{Clause, Xq, all, call, choice, concat, empty, flwor, integer, library, string};
 
 impl Emitter<'_> {
-    pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
+    pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> Xq {
         self.sharing(focus, |this| this.unshared_nodes(nodes, focus))
     }
 
-    fn unshared_nodes(&mut self, nodes: &Nodes, focus: &Focus) -> String {
+    fn unshared_nodes(&mut self, nodes: &Nodes, focus: &Focus) -> Xq {
         match nodes {
-            Nodes::Empty => "()".to_owned(),
-            Nodes::Documents => self.documents(),
+            Nodes::Empty => empty(),
+            Nodes::Documents => self.engine.visible_documents(self),
             Nodes::Context => focus.node.clone(),
-            Nodes::Root => root(focus),
+            Nodes::Root => focus.root(),
             Nodes::Variable(slot) => self.slot(*slot),
-            Nodes::Path(base, steps) => self.chain(base, steps, focus, false),
+            Nodes::Path(base, steps) => self.engine.path(self, (base, steps), focus, false),
             Nodes::Filter(base, predicates) => {
                 let known = self.known(base, focus);
                 let items = match &**base {
-                    Nodes::Path(start, steps) => self.chain(start, steps, focus, true),
+                    Nodes::Path(start, steps) => {
+                        self.engine.path(self, (start, steps), focus, true)
+                    }
                     _ => self.nodes(base, focus),
                 };
                 // Sorting is of no use to a predicate that counts nothing, and hides the path.
                 let tests = predicates.iter().take_while(|it| matches!(it, Predicate::Test(_)));
                 let (tests, rest) = predicates.split_at(tests.count());
-                let items = self.predicates(&format!("({items})"), &known, tests);
+                let items = self.predicates(&items.group(), &known, tests);
                 let items = self.in_path_order(items, base, focus);
                 self.predicates(&items, &known, rest)
             }
@@ -38,16 +41,11 @@ impl Emitter<'_> {
                 if parts.iter().any(|it| matches!(self.known(it, focus), NodeTest::Namespace(_))) {
                     return self.refuse("a union with namespace nodes");
                 }
-                let parts: Vec<_> = parts.iter().map(|part| self.nodes(part, focus)).collect();
-                if self.dialect.is_exist() {
-                    return self.set(&format!("({})", parts.join(", ")));
-                }
-                let union = balanced(&parts, " | ").unwrap_or_else(|| "()".to_owned());
-                // BaseX counts a union of several kinds wrongly from its path summary.
-                if self.known(nodes, focus) == NodeTest::Any {
-                    self.opaque("nodes", union)
-                } else {
-                    union
+                let parts = parts.iter().map(|part| self.nodes(part, focus));
+                let mut parts: Vec<_> = parts.filter(|part| !part.is_empty()).collect();
+                match parts.len() {
+                    0 | 1 => parts.pop().map_or_else(empty, |only| only.group()),
+                    _ => self.engine.union(parts, &self.known(nodes, focus)),
                 }
             }
             Nodes::Id { attributes, reading, tokens } => {
@@ -61,16 +59,16 @@ impl Emitter<'_> {
     }
 
     /// The nodes, with the documents too in their order.
-    pub fn in_order(&mut self, nodes: &Nodes, focus: &Focus) -> String {
-        let text = self.nodes(nodes, focus);
-        self.in_path_order(text, nodes, focus)
+    pub fn in_order(&mut self, nodes: &Nodes, focus: &Focus) -> Xq {
+        let unordered = self.nodes(nodes, focus);
+        self.in_path_order(unordered, nodes, focus)
     }
 
-    fn in_path_order(&mut self, text: String, nodes: &Nodes, focus: &Focus) -> String {
+    fn in_path_order(&mut self, unordered: Xq, nodes: &Nodes, focus: &Focus) -> Xq {
         if spans_documents(nodes) && !matches!(nodes, Nodes::Filter(..)) {
-            self.ordered(&text, &self.known(nodes, focus))
+            self.ordered(&unordered, &self.known(nodes, focus))
         } else {
-            text
+            unordered
         }
     }
 
@@ -93,112 +91,85 @@ impl Emitter<'_> {
         }
     }
 
-    /// The items for which `condition` holds. `items` must be fit to take a predicate.
+    /// The items for which `condition` holds. On a path, it is a predicate of the last step.
     pub fn filter(
         &mut self,
-        items: &str,
+        items: &Xq,
         known: &NodeTest,
-        condition: impl FnOnce(&mut Self, &Focus) -> String,
-    ) -> String {
+        condition: impl FnOnce(&mut Self, &Focus) -> Xq,
+    ) -> Xq {
         if self.loops_over(known) {
-            return self
-                .each(items, known, |this, item| choice(&condition(this, item), &item.node, "()"));
+            return self.each(items, known, |this, item| {
+                choice(&condition(this, item), &item.node, &empty())
+            });
         }
-        match &*condition(self, &Focus::knowing(".", known.clone())) {
-            TRUE => items.to_owned(),
-            FALSE => "()".to_owned(),
-            condition => self.predicate(items, known, condition),
+        match condition(self, &Focus::context(known.clone())) {
+            decided if decided.is(true) || decided.is(false) => items.filter(&decided),
+            condition => self.engine.predicate(items, known, &condition),
         }
     }
 
     fn loops_over(&self, known: &NodeTest) -> bool {
-        self.dialect.is_exist() || matches!(known, NodeTest::Namespace(_))
+        !self.engine.has_predicates() || matches!(known, NodeTest::Namespace(_))
     }
 
     /// Keeps those that pass a test and a guard. `known` is what all `items` pass.
-    pub(crate) fn guarded(
-        &mut self,
-        items: &str,
-        known: &NodeTest,
-        test: &NodeTest,
-        guard: &Guard,
-    ) -> String {
+    pub fn guarded(&mut self, items: &Xq, known: &NodeTest, test: &NodeTest, guard: &Guard) -> Xq {
         self.filter(items, known, |this, item| {
             let passes = this.is(test, item);
-            if passes == FALSE {
+            if passes.is(false) {
                 return passes;
             }
             let narrowed = if implies(known, test) == Some(true) { known } else { test };
-            let guard = this.guard(guard, &Focus::knowing(&item.node, narrowed.clone()));
-            junction([passes, guard], true)
+            all([passes, this.guard(guard, &Focus::knowing(&item.node, narrowed.clone()))])
         })
     }
 
-    /// `items` must be fit to take a predicate.
-    pub(crate) fn predicates(
-        &mut self,
-        items: &str,
-        known: &NodeTest,
-        predicates: &[Predicate],
-    ) -> String {
-        let mut items = items.to_owned();
-        for predicate in predicates {
-            items = match predicate {
-                Predicate::Test(test) => {
-                    self.filter(&items, known, |this, item| this.boolean(test, item))
-                }
-                Predicate::At(at @ 3..=MOST_ITEMS)
-                    if self.dialect.is_exist() && !matches!(known, NodeTest::Namespace(_)) =>
-                {
-                    format!(
-                        "subsequence({items}, {}, 1)",
-                        self.numeral("xs:integer", at.to_string())
-                    )
-                }
-                Predicate::At(at) if self.loops_over(known) => format!("({items})[{at}]"),
-                Predicate::At(at) => format!("{items}[{at}]"),
-                Predicate::Last if self.loops_over(known) => format!("head(reverse({items}))"),
-                Predicate::Last => format!("{items}[last()]"),
-                Predicate::Positional(test) if self.loops_over(known) => {
-                    let (node, position, last) = (self.fresh(), self.fresh(), self.fresh());
-                    let focus = Focus { node, known: known.clone(), position, last };
-                    let kept = choice(&self.boolean(test, &focus), &focus.node, "()");
-                    let Focus { node, position, last, .. } = focus;
-                    self.with(&items, |_, all| {
-                        format!(
-                            "(let {last} := count({all}) \
-                             for {node} at {position} in {all} return {kept})"
-                        )
-                    })
-                }
-                Predicate::Positional(test) => {
-                    self.filter(&items, known, |this, item| this.boolean(test, item))
-                }
-            };
-        }
-        items
+    /// On a path, they are predicates of the last step.
+    pub fn predicates(&mut self, items: &Xq, known: &NodeTest, predicates: &[Predicate]) -> Xq {
+        let loops = self.loops_over(known);
+        predicates.iter().fold(items.clone(), |items, predicate| match predicate {
+            Predicate::At(at) if matches!(known, NodeTest::Namespace(_)) => {
+                items.group().filter(&integer(*at))
+            }
+            Predicate::At(at) if loops => self.engine.nth(self, &items, *at),
+            Predicate::At(at) => items.filter(&integer(*at)),
+            Predicate::Last if loops => items.pipe("reverse").pipe("head"),
+            Predicate::Last => items.filter(&call("last", &[])),
+            Predicate::Positional(test) if loops => self.counting_loop(&items, known, test),
+            Predicate::Test(test) | Predicate::Positional(test) => {
+                self.filter(&items, known, |this, item| this.boolean(test, item))
+            }
+        })
     }
 
-    fn id(
-        &mut self,
-        attributes: &Nodes,
-        reading: &Reading,
-        tokens: &Strings,
-        focus: &Focus,
-    ) -> String {
+    fn counting_loop(&mut self, items: &Xq, known: &NodeTest, test: &Bool) -> Xq {
+        let (node, position, last) = (self.fresh(), self.fresh(), self.fresh());
+        let place = Some((position.clone(), last.clone()));
+        let focus = Focus { node: node.clone(), known: known.clone(), place };
+        let kept = choice(&self.boolean(test, &focus), &node, &empty());
+        self.with(items, |_, all| {
+            let each = Clause::For(node, Some(position), all.clone());
+            flwor([Clause::Let(last, all.pipe("count")), each], &kept)
+        })
+    }
+
+    fn id(&mut self, attributes: &Nodes, reading: &Reading, tokens: &Strings, focus: &Focus) -> Xq {
         let (texts, attributes) = (self.strings(tokens, focus), self.nodes(attributes, focus));
-        let tokens = format!("tokenize(normalize-space(string-join({texts}, ' ')), ' ')");
-        let entries = self.with(&tokens, |this, tokens| {
+        let space = string(" ");
+        let joined = call("string-join", &[&texts, &space]).pipe("normalize-space");
+        let entries = self.with(&call("tokenize", &[&joined, &space]), |this, tokens| {
             this.each(&attributes, &ATTRIBUTE, |this, attribute| {
-                let (node, value) = (&attribute.node, this.value(attribute, reading));
-                // BaseX 9 expects one attribute from its index for a list of tokens.
-                let value = this.opaque("string", value);
-                let key = format!("concat(generate-id(root({node})), ' ', {value})");
-                choice(&format!("{value} = {tokens}"), &format!("map:entry({key}, {node})"), "()")
+                // An index that is asked for a list of tokens may be expected to give one attribute.
+                let value = this.value(attribute, reading);
+                let value = this.opaque(Sort::String, value);
+                let key =
+                    concat([attribute.root().pipe("generate-id"), space.clone(), value.clone()]);
+                choice(&value.meets(tokens), &call("map:entry", &[&key, &attribute.node]), &empty())
             })
         });
-        let firsts = self.call("firsts", &[&entries]);
-        let elements = self.each(&firsts, &ATTRIBUTE, |_, attribute| attribute.then(".."));
+        let firsts = library("firsts", &[&entries]);
+        let elements = self.each(&firsts, &ATTRIBUTE, |_, attribute| attribute.node.parent());
         self.set(&elements)
     }
 }

@@ -1,301 +1,175 @@
-//! What the view makes of one node: whether it is there, its label, and its string value.
+//! What the view makes of one node: whether it is there, its label, and the pieces of its text.
 
-use xveil_policy::RESTRICTED;
+use xveil_rewriter::plan::node_tests::{implies, kind_of, may_be};
+use xveil_rewriter::plan::{Axis, ByKind, Guard, NodeTest, Predicate, Step};
 
-use super::emitter::{Emitter, FALSE, Focus, TRUE, choice, junction, literal, not};
-use super::names::{ELEMENT, implies, kind_of, may_be};
-use xveil_rewriter::plan::{Axis, ByKind, Guard, NodeTest, Reading, Step};
+use super::emitter::{Condition, Emitter};
+use super::focus::Focus;
+use crate::tree::{
+    Clause, Form, Operator, Test, Xq, all, any, call, choice, either, empty, flwor, not, sequence,
+    string, truth, variable,
+};
 
-const INSTRUCTION: NodeTest = NodeTest::Instruction(None);
+fn if_text(nodes: &Xq) -> Xq {
+    nodes.then(&Form::Step(Axis::Itself, Test::TEXT).into())
+}
 
 impl Emitter<'_> {
-    /// One of `cases` by the node's kind, else `otherwise`.
-    pub(crate) fn by_kind(
+    /// One of the cases by the node's kind, else `otherwise`.
+    pub fn by_kind(
         &mut self,
         focus: &Focus,
         kinds: &[NodeTest],
-        otherwise: &str,
-        case: impl FnMut(&mut Self, &Focus) -> String,
-    ) -> String {
-        self.choose_by_kind(focus, kinds, otherwise, case, |_, chosen| chosen)
-    }
-
-    /// As [`Self::by_kind`], for a condition.
-    fn test_by_kind(
-        &mut self,
-        focus: &Focus,
-        kinds: &[NodeTest],
-        otherwise: &str,
-        case: impl FnMut(&mut Self, &Focus) -> String,
-    ) -> String {
-        self.choose_by_kind(focus, kinds, otherwise, case, Self::kept_boolean)
+        otherwise: Xq,
+        case: impl FnMut(&mut Self, &Focus) -> Xq,
+    ) -> Xq {
+        self.choose_by_kind(focus, kinds, otherwise, case, choice)
     }
 
     fn choose_by_kind(
         &mut self,
         focus: &Focus,
         kinds: &[NodeTest],
-        otherwise: &str,
-        mut case: impl FnMut(&mut Self, &Focus) -> String,
-        finish: fn(&mut Self, String) -> String,
-    ) -> String {
+        otherwise: Xq,
+        mut case: impl FnMut(&mut Self, &Focus) -> Xq,
+        choose: fn(&Xq, &Xq, &Xq) -> Xq,
+    ) -> Xq {
         let possible = kinds.iter().rev().filter(|kind| may_be(&focus.known, kind));
-        possible.fold(otherwise.to_owned(), |otherwise, kind| {
+        possible.fold(otherwise, |otherwise, kind| {
             let known = if implies(&focus.known, kind).is_none() { kind } else { &focus.known };
             let then = case(self, &Focus::knowing(&focus.node, known.clone()));
-            let chosen = choice(&self.is(kind, focus), &then, &otherwise);
-            finish(self, chosen)
+            choose(&self.is(kind, focus), &then, &otherwise)
         })
     }
 
-    fn by_rules(&mut self, guards: &ByKind, focus: &Focus) -> String {
+    /// A condition on a text node, and `otherwise` for any other node.
+    fn of_text(
+        &mut self,
+        focus: &Focus,
+        otherwise: bool,
+        case: impl FnMut(&mut Self, &Focus) -> Xq,
+    ) -> Xq {
+        self.choose_by_kind(focus, &[NodeTest::Text], truth(otherwise), case, either)
+    }
+
+    fn by_rules(&mut self, guards: &ByKind, focus: &Focus) -> Xq {
         let cases = guards.cases();
-        self.test_by_kind(focus, &cases.clone().map(|(kind, _)| kind), TRUE, |this, node| {
+        let case = |this: &mut Self, node: &Focus| {
             let case = cases.iter().find(|(kind, _)| *kind == kind_of(&node.known));
-            case.map_or(FALSE.to_owned(), |(_, guard)| this.guard(guard, node))
-        })
+            case.map_or(truth(false), |(_, guard)| this.guard(guard, node))
+        };
+        self.choose_by_kind(focus, &cases.clone().map(|(kind, _)| kind), truth(true), case, either)
     }
 
-    fn shown_by_rules(&mut self, focus: &Focus) -> String {
-        let view = self.setting.view();
+    fn shown_by_rules(&mut self, focus: &Focus) -> Xq {
+        let view = self.view();
         match focus.known {
-            NodeTest::Any => self.apply("permitted", &focus.node, |this| {
-                this.by_rules(&view.shown, &Focus::on("$n"))
+            NodeTest::Any => self.apply("permitted", &focus.node, |this, node| {
+                this.by_rules(&view.shown, &Focus::on(node))
             }),
             _ => self.by_rules(&view.shown, focus),
         }
     }
 
-    pub(crate) fn shown(&mut self, focus: &Focus) -> String {
-        if !self.setting.view().layout || !may_be(&focus.known, &NodeTest::Text) {
+    pub fn shown(&mut self, focus: &Focus) -> Xq {
+        if !self.scope.view.layout || !may_be(&focus.known, &NodeTest::Text) {
             return self.shown_by_rules(focus);
         }
         let (indentation, by_rules) = (self.indentation(focus), self.shown_by_rules(focus));
-        let indents = self.apply("indents", &focus.node, |this| {
-            let next = this.next_sibling("$n");
-            let next_is_shown = this.shown_by_rules(&Focus::on("$next"));
-            let siblings = this.children("$parent");
-            let any_is_shown = this.filter(&siblings, &NodeTest::Any, |this, sibling| {
-                junction([not(&this.indentation(sibling)), this.shown_by_rules(sibling)], true)
-            });
-            format!(
-                "let $next := {next}\n  return if (exists($next)) then {next_is_shown}\n  \
-                 else let $parent := $n/.. return exists({any_is_shown})"
-            )
-        });
-        self.kept_boolean(choice(&indentation, &indents, &by_rules))
+        either(&indentation, &self.shown_indentation(&focus.node), &by_rules)
     }
 
-    pub(crate) fn readable(&mut self, focus: &Focus) -> String {
-        let view = self.setting.view();
+    /// Indentation gives way to the next, if only hidden nodes lie between the two. The last needs
+    /// some other sibling in the view.
+    fn shown_indentation(&mut self, text: &Xq) -> Xq {
+        const NEXT: &str = "next-not-hidden";
+        self.apply("shows-indentation", text, |this, text| {
+            let next = this.apply(NEXT, text, |this, _| {
+                this.engine.next_such(this, NEXT, |this, sibling| {
+                    any([this.shown_by_rules(sibling), this.indentation(sibling)])
+                })
+            });
+            let has_shown_sibling = this.with(&text.parent(), |this, parent| {
+                let shown =
+                    this.filter(&this.engine.children(parent), &NodeTest::Any, |this, it| {
+                        all([not(&this.indentation(it)), this.shown_by_rules(it)])
+                    });
+                shown.pipe("exists")
+            });
+            this.with(&next, |this, next| {
+                let is_other = not(&this.indentation(&Focus::on(next)));
+                either(&next.pipe("exists"), &is_other, &has_shown_sibling)
+            })
+        })
+    }
+
+    pub fn readable(&mut self, focus: &Focus) -> Xq {
+        let view = self.view();
         let by_rules = self.by_rules(&view.readable, focus);
-        if view.layout && !view.readable.text.is(true) {
-            return junction([by_rules, self.indentation(focus)], false);
+        if view.layout && !by_rules.is(true) {
+            return any([by_rules, self.indentation(focus)]);
         }
         by_rules
     }
 
-    pub(crate) fn indentation(&mut self, focus: &Focus) -> String {
-        self.test_by_kind(focus, &[NodeTest::Text], FALSE, |this, text| {
-            this.apply("indentation", &text.node, |this| {
-                let value = this.stored_value(&Focus::knowing("$n", NodeTest::Text));
-                let (next, siblings) = (this.next_sibling("$n"), this.children("$parent"));
-                format!(
-                    "let $text := {value}\n  \
-                     return contains($text, '&#10;') and normalize-space($text) eq '' and\n    \
-                     (exists({next}) or (let $parent := $n/.. return not(head({siblings}) is $n)))"
+    pub fn indentation(&mut self, focus: &Focus) -> Xq {
+        self.of_text(focus, false, |this, text| {
+            this.apply("is-indentation", &text.node, |this, node| {
+                let (text, parent) = (variable("text"), variable("parent"));
+                let first = this.engine.children(&parent).pipe("head");
+                let is_first = first.with(Operator::Single("is"), node);
+                let follows = flwor([Clause::Let(parent, node.parent())], &not(&is_first));
+                let is_such = all([
+                    call("contains", &[&text, &string("\n")]),
+                    text.pipe("normalize-space").equals(&string("")),
+                    any([this.engine.next_sibling(node).pipe("exists"), follows]),
+                ]);
+                flwor(
+                    [Clause::Let(text, this.engine.stored_value(node, &NodeTest::Text))],
+                    &is_such,
                 )
             })
         })
     }
 
-    /// Text that is stored in pieces side by side is stood for by the first.
-    pub fn children(&mut self, parent: &str) -> String {
-        self.step(&Step::plain(Axis::Child, &NodeTest::Any, &Guard::TRUE), &Focus::on(parent))
-    }
-
-    fn next_sibling(&mut self, node: &str) -> String {
-        if !self.dialect.is_exist() {
-            return format!("{node}/following-sibling::node()[1]");
-        }
-        self.call("next", &[node])
-    }
-
     /// The nearest following sibling that is shown, if it is text.
-    fn next_piece(&mut self, text: &str) -> String {
-        self.apply("next-piece", text, |this| {
-            if !this.dialect.is_exist() {
-                let shown = this.shown(&Focus::on("."));
-                return format!("$n/following-sibling::node()[{shown}][1]/self::text()");
-            }
-            // The last thing that it does is to call itself, so hidden siblings need no stack.
-            let (next, shown) = (this.next_sibling("$n"), this.shown(&Focus::on("$next")));
-            format!(
-                "let $next := {next}\n  return if (empty($next)) then () \
-                 else if ({shown}) then $next/self::text() else local:next-piece($next, $state)"
-            )
-        })
+    fn next_piece(&mut self, text: &Xq) -> Xq {
+        const NEXT: &str = "next-shown";
+        let shown: Condition = |this, sibling| this.shown(sibling);
+        if_text(&self.apply(NEXT, text, |this, _| this.engine.next_such(this, NEXT, shown)))
     }
 
     /// Of shown nodes on an axis, those that do not continue a merged text node.
-    pub(crate) fn first_pieces(&mut self, nodes: &str, contexts: &str, axis: Axis) -> String {
+    pub fn first_pieces(&mut self, nodes: &Xq, contexts: &Xq, axis: Axis) -> Xq {
         self.with(nodes, |this, nodes| {
-            let earlier = if axis.starts_beside() {
-                format!("({nodes}, {contexts})")
-            } else {
-                nodes.to_owned()
-            };
+            let beside = axis.starts_beside().then(|| contexts.clone());
+            let earlier = sequence([nodes.clone()].into_iter().chain(beside));
             let later = this.each(&earlier, &NodeTest::Any, |this, node| {
-                choice(&this.is(&NodeTest::Text, node), &this.next_piece(&node.node), "()")
+                choice(&this.is(&NodeTest::Text, node), &this.next_piece(&node.node), &empty())
             });
-            format!("({nodes} except {later})")
+            nodes.with(Operator::Except, &later)
         })
     }
 
-    pub(crate) fn first_piece(&mut self, focus: &Focus) -> String {
-        self.test_by_kind(focus, &[NodeTest::Text], TRUE, |this, text| {
+    pub fn first_piece(&mut self, focus: &Focus) -> Xq {
+        self.of_text(focus, true, |this, text| {
             let mut before = Step::plain(Axis::PrecedingSibling, &NodeTest::Any, &Guard::Shown);
-            before.predicates.push(xveil_rewriter::plan::Predicate::At(1));
-            format!("empty({}/self::text())", this.step(&before, text))
+            before.predicates.push(Predicate::At(1));
+            if_text(&this.step(&before, text)).pipe("empty")
         })
     }
 
     /// The pieces that hidden nodes part, from this one on. Any node but text is one piece.
-    pub(crate) fn view_pieces(&mut self, focus: &Focus) -> String {
-        self.by_kind(focus, &[NodeTest::Text], &format!("({})", focus.node), |this, text| {
-            this.apply("pieces", &text.node, |this| {
-                // The last thing that it does is to call itself, so a long text needs no stack.
-                this.declare("more-pieces", |this| {
-                    let next = this.next_piece("$n");
-                    format!(
-                        "declare function local:more-pieces($found, $n, $state) {{\n  \
-                         if (empty($n)) then $found \
-                         else local:more-pieces(($found, $n), {next}, $state)\n}};"
-                    )
-                });
-                "local:more-pieces((), $n, $state)".to_owned()
-            })
-        })
-    }
-
-    /// All stored pieces of the merged text node that starts here. Any other node is one piece.
-    pub fn pieces(&mut self, node: &str) -> String {
-        let pieces = self.view_pieces(&Focus::on(node));
-        if !self.dialect.is_exist() {
-            return pieces;
-        }
-        self.each(&pieces, &NodeTest::Any, |this, piece| {
-            choice(&this.is(&NodeTest::Text, piece), &this.call("run", &[&piece.node]), &piece.node)
-        })
-    }
-
-    fn stored_value(&mut self, focus: &Focus) -> String {
-        if focus.is_namespace() {
-            format!("{}(3)", focus.node)
-        } else if self.dialect.is_exist() && matches!(focus.known, NodeTest::Element(_)) {
-            self.call("element-string", &[&focus.node])
-        } else if self.dialect.is_exist() && !matches!(focus.known, NodeTest::Attribute(_)) {
-            self.call("string", &[&focus.node])
-        } else {
-            format!("string({})", focus.node)
-        }
-    }
-
-    /// The string value of a node that is in the view.
-    pub fn value(&mut self, focus: &Focus, reading: &Reading) -> String {
-        match reading {
-            Reading::Source => self.stored_value(focus),
-            Reading::Masked(readable) => self.masked_value(focus, readable),
-            Reading::SourceIfLeaf | Reading::View if focus.known == NodeTest::Any => {
-                self.apply("value", &focus.node, |this| this.view_value(&Focus::on("$n")))
-            }
-            Reading::SourceIfLeaf if self.only_leaves(&focus.known) == TRUE => {
-                self.stored_value(focus)
-            }
-            Reading::SourceIfLeaf | Reading::View => self.view_value(focus),
-        }
-    }
-
-    fn masked_value(&mut self, focus: &Focus, readable: &Guard) -> String {
-        let mask = choice(&self.is(&INSTRUCTION, focus), "''", &literal(RESTRICTED));
-        match &*self.guard(readable, focus) {
-            TRUE => self.stored_value(focus),
-            readable => {
-                let value = choice(readable, &self.stored_value(focus), &mask);
-                self.opaque("string", value)
-            }
-        }
-    }
-
-    fn view_value(&mut self, focus: &Focus) -> String {
-        let kinds = [ELEMENT, NodeTest::Document, NodeTest::Text];
-        let is_other = kinds.iter().all(|kind| implies(&focus.known, kind) != Some(true));
-        let other = if is_other { self.masked_value(focus, &Guard::Readable) } else { "''".into() };
-        self.by_kind(focus, &kinds, &other, |this, node| {
-            if node.known != NodeTest::Text {
-                return this.text_below(node);
-            }
-            let pieces = this.view_pieces(node);
-            let values = this.each(&pieces, &NodeTest::Text, |this, piece| {
-                this.masked_value(piece, &Guard::Readable)
+    pub fn view_pieces(&mut self, focus: &Focus) -> Xq {
+        self.by_kind(focus, &[NodeTest::Text], focus.node.clone(), |this, text| {
+            let (found, node) = (variable("found"), variable("n"));
+            // The last thing that it does is to call itself, so a long text needs no stack.
+            this.define("pieces", &[&found, &node], |this| {
+                let (more, next) =
+                    (sequence([found.clone(), node.clone()]), this.next_piece(&node));
+                choice(&node.pipe("empty"), &found, &this.local("pieces", &[&more, &next]))
             });
-            format!("string-join({values})")
+            this.local("pieces", &[&empty(), &text.node])
         })
-    }
-
-    /// False only if the view leaves the text below the node as it is.
-    fn alters_text(&mut self, parent: &Focus) -> String {
-        let mut causes = Vec::new();
-        for (kind, guard) in self.setting.view().guards_on_text() {
-            // Below an element, the root decides on any other node as it does on text.
-            let as_text = kind != ELEMENT && parent.known != NodeTest::Document;
-            let may_alter =
-                not(&self.by_root(guard, if as_text { &NodeTest::Text } else { &kind }));
-            if may_alter == FALSE {
-                continue;
-            }
-            let mut found = Vec::new();
-            for cause in guard.alternatives(false) {
-                match cause {
-                    Guard::Parent(above) if kind == NodeTest::Text => {
-                        found.push(self.guard(&above, parent));
-                        found.push(self.some(parent, Axis::Descendant, &ELEMENT, &above));
-                    }
-                    cause if as_text && cause.is_outside_the_root() => {}
-                    cause => {
-                        let by_root = self.by_root(&cause.clone().negated(), &kind);
-                        if by_root == TRUE {
-                            continue;
-                        }
-                        let some = self.some(parent, Axis::Descendant, &kind, &cause);
-                        found.push(junction([not(&by_root), some], true));
-                    }
-                }
-            }
-            causes.push(junction([may_alter, junction(found, false)], true));
-        }
-        junction(causes, false)
-    }
-
-    /// The stored value serves wherever the view leaves a subtree's text as it is.
-    fn text_below(&mut self, parent: &Focus) -> String {
-        let altered = self.in_guard(|this| this.alters_text(parent));
-        if altered == FALSE {
-            return self.stored_value(parent);
-        }
-        let joined = self.apply("text", &parent.node, |this| {
-            let children = this.children("$n");
-            let texts = this.each(&children, &NodeTest::Any, |this, child| {
-                this.by_kind(child, &[ELEMENT, NodeTest::Text], "()", |this, child| {
-                    let text = match child.known {
-                        NodeTest::Text => this.masked_value(child, &Guard::Readable),
-                        _ => this.text_below(child),
-                    };
-                    choice(&this.shown(child), &text, "()")
-                })
-            });
-            format!("string-join({texts})")
-        });
-        choice(&altered, &format!("string({joined})"), &self.stored_value(parent))
     }
 }

@@ -28,18 +28,33 @@ declare function local:whole($nodes, $others) {
     else for $next in $piece/following-sibling::node()[1] return $next/self::text())
 };
 
+(: The same for all the children of a node, without reading their neighbours again. :)
+declare function local:children($parent) {
+  let $all := array { $parent/child::node() }
+  for $at in 1 to array:size($all)
+  let $child := $all($at)
+  return if ($at eq 1 or $child instance of element()) then $child
+  else if ($all($at - 1) instance of element()) then $child
+  else if (exists($child/self::text()) and exists($all($at - 1)/self::text())) then ()
+  else $child
+};
+
 (: string() takes in the data of processing instructions, gives only one piece of a text node,
    and cuts the characters of comments and instructions to 16 bits. :)
 declare function local:string($n) {
   if ($n instance of element() or $n instance of document-node())
   then local:element-string($n)
   else if (exists($n/self::text()))
-  then string-join(for $piece in local:run($n) return string($piece))
+  then local:text-string($n)
   else if ($n instance of attribute()) then string($n)
   else
     let $markup := serialize($n)
     return if ($n instance of comment()) then substring($markup, 5, string-length($markup) - 7)
     else substring-after(substring($markup, 1, string-length($markup) - 2), ' ')
+};
+
+declare function local:text-string($n) {
+  string-join(for $piece in local:run($n) return string($piece))
 };
 
 declare function local:element-string($n) {
@@ -95,6 +110,30 @@ declare function local:bindings($element) {
   })
 };
 
+(: The bindings in which an element may differ from its parent, as fields of a record. :)
+declare function local:own-bindings($e) {
+  let $own := if (contains(name($e), ':')) then () else try {
+    string-join((
+      if (exists($e/parent::*)) then ()
+      else for $attribute in $e/@* return local:needed-binding($attribute),
+      for $prefix in in-scope-prefixes($e)
+      return if ($prefix eq 'xml' or $prefix eq '') then ()
+      else if (matches($prefix, ':|^xveil[0-9]+$')) then ()
+      else local:binding($prefix, string(namespace-uri-for-prefix($prefix, $e))),
+      local:binding('', string(namespace-uri($e)))
+    ))
+  } catch * { () }
+  return if (exists($own)) then $own
+  else
+    let $all := local:bindings($e)
+    return string-join(for $prefix in map:keys($all) return local:binding($prefix, $all($prefix)))
+};
+
+(: It writes xmlns="" only where its own output has a default namespace. :)
+declare function local:wrapped($element) {
+  <w xmlns='urn:x-xveil:outer'>{ $element }</w>
+};
+
 (: The next sibling, past the other pieces of a text node. :)
 declare function local:next($n) {
   let $last := if (exists($n/self::text())) then head(reverse(local:run($n))) else $n
@@ -120,4 +159,40 @@ declare function local:stamp($documents) {
 declare function local:unchanged($documents, $stamp) {
   if (substring-after($stamp, ' ') ne local:identity($documents)) then false()
   else empty(xmldb:find-last-modified-since($documents, xs:dateTime(substring-before($stamp, ' '))))
+};
+
+(: The index settings that apply to a collection. Nothing, if the account cannot read them. :)
+declare function local:index-settings($collection) {
+  let $folder := concat('/db/system/config', $collection)
+  let $own := xmldb:xcollection($folder)
+  return if (exists($own) or $collection eq '/db') then $own
+  else if (xmldb:collection-available($folder) and exists(xmldb:get-child-resources($folder))) then ()
+  else local:index-settings(replace($collection, '/[^/]*$', ''))
+};
+
+(: Whether comparing nodes of this local name with a string is right. The optimizer uses any index
+   that ends in the name, whatever its path, type or conditions, and for any collection. :)
+declare function local:has-plain-index($documents, $name) {
+  let $collections := distinct-values(for $d in $documents return util:collection-name($d))
+  let $settings :=
+    if (count($collections) eq 1) then try { local:index-settings($collections) } catch * { () } else ()
+  return exists($settings) and empty(
+    for $target in ($settings//@qname, $settings//@match, $settings//@path)
+    return if (not(ends-with(string($target), $name) or ends-with(string($target), '*'))) then ()
+    else if (not(replace(string($target), '^.*[/:@]', '') = ($name, '*'))) then ()
+    else for $entry in $target/..
+      return if (not(local-name($entry) = ('create', 'field'))) then ()
+      else if (name($target) eq 'qname' and string($entry/@type) eq 'xs:string'
+        and count($entry/@*) eq 2 and empty($entry/*)) then ()
+      else $entry)
+};
+
+declare function local:all-documents() {
+  xmldb:xcollection('/db'),
+  for $name in xmldb:get-child-collections('/db')
+  return if ($name eq 'system') then () else collection(concat('/db/', $name))
+};
+
+declare function local:fail-unindexed() {
+  error(QName('http://www.w3.org/2005/xqt-errors', 'err:FOXV0001'))
 };

@@ -15,10 +15,10 @@ use xveil_rewriter::DocumentPath;
 
 use super::whole;
 use crate::BackendError;
-use crate::emit::Module;
 use crate::transport::client::{FailedWrite, random_mark};
 use crate::transport::fault::Fault;
 use crate::transport::{Client, Server, Transport, XQuery};
+use crate::tree::Module;
 
 pub(super) const ADVICE: &str = "this version of eXist-db drops the indexes of a document that is \
 updated often; use 6.3 or later, or set xupdate/@allowed-fragmentation to 2147483647 in conf.xml";

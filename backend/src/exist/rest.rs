@@ -4,10 +4,10 @@ use bytes::Bytes;
 use hyper::HeaderMap;
 
 use super::repair::{LOST_INDEX, LOST_INDEX_CODE, OUTCOME_HEADER};
-use crate::emit::Constant;
 use crate::transport::client::Composed;
 use crate::transport::fault::{Fault, is_standard_code};
 use crate::transport::rest::RestForm;
+use crate::tree::Constant;
 
 pub(crate) struct ExistRest;
 

@@ -11,9 +11,9 @@ use xveil_rewriter::plan::{Axis, NodeTest, Step};
 use super::repair::{self, Repairer};
 use super::whole::ExistDocuments;
 use crate::BackendError;
-use crate::emit::Module;
 use crate::transport::client::Composed;
 use crate::transport::{Client, Product, Server, Transport, Vendor, XQuery};
+use crate::tree::Module;
 use crate::whole::DocumentQueries;
 
 const OPTIONS: &str = "declare option exist:serialize 'method=xml indent=no \

@@ -2,8 +2,8 @@
 
 use xveil_rewriter::DocumentPath;
 
-use crate::emit::{Constant, Module};
 use crate::transport::Server;
+use crate::tree::{Constant, Module};
 use crate::whole::DocumentQueries;
 
 /// A name that is there keeps its encoding. A new document is private to the account.

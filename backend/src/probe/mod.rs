@@ -16,9 +16,10 @@ use xveil_rewriter::plan::Plan;
 use xveil_rewriter::{Answer, Bindings, DocumentPath, Page, Rewriter};
 use xveil_store::Store;
 
-use crate::emit::{Dialect, Module};
+use crate::database::Database;
 use crate::read::{self, Memory};
 use crate::transport::{Client, Server, Transport};
+use crate::tree::Module;
 use crate::{BackendError, Budget};
 
 const USER: &str = "ann";
@@ -35,7 +36,8 @@ impl Probe {
     pub async fn run(&self, client: &Client) -> Result<String, BackendError> {
         let (vendor, server) = (client.vendor(), client.identify(deadline()).await?);
         let name = format!("{} {}", vendor.name(), server.version);
-        let gate = Gate { client, name: &name, dialect: read::dialect(client, deadline()).await? };
+        let gate =
+            Gate { client, name: &name, database: read::database(client, deadline()).await? };
         gate.missing_document().await?;
         let tested = vendor.tested_versions();
         let untested = (!tested.contains(&server.version.as_str()))
@@ -58,7 +60,7 @@ struct Gate<'a> {
     client: &'a Client,
     /// The product and its version.
     name: &'a str,
-    dialect: Dialect,
+    database: Database,
 }
 
 impl Gate<'_> {

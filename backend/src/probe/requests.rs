@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use xveil_policy::{Identity, Policy};
-use xveil_rewriter::{Limits, Page, Rewriter};
+use xveil_rewriter::{Limits, Rewriter};
 
 use super::steps::AXES;
 use super::{Gate, Judge, USER, path, plan, unwritable};
-use crate::read::{Memory, Reading};
-use crate::{BackendError, Budget, emit, update};
+use crate::{BackendError, read, update};
 
 const POLICY: &str = include_str!("probe.toml");
 
@@ -41,12 +40,10 @@ fn along_each_axis() -> String {
 
 impl Gate<'_> {
     pub(super) async fn reads(&self) -> Result<(), BackendError> {
-        let (rewriter, judge, memory) = (rewriter()?, Judge::new(DOCUMENT)?, Memory::default());
+        let (rewriter, judge) = (rewriter()?, Judge::new(DOCUMENT)?);
         for xpath in READS.into_iter().chain([along_each_axis().as_str()]) {
             let plan = plan(&rewriter, xpath)?;
-            let request = |dialect, _: Option<&_>| emit::probe(&plan, DOCUMENT, dialect);
-            let reading = Reading::start(self.client, &memory, Budget::default(), request).await?;
-            let answer = match reading.answer(plan.body(), Page::ALL).await {
+            let answer = match read::sample(self.client, &plan, DOCUMENT).await {
                 Err(BackendError::NotFound) => None,
                 answer => Some(answer?),
             };
@@ -68,7 +65,7 @@ impl Gate<'_> {
         );
         let update =
             rewriter.update(&Identity::user(USER), &path()?, &request).map_err(unwritable)?;
-        let copied = self.text(&update::trial(&update, DOCUMENT, self.dialect)?).await?;
+        let copied = self.text(&update::trial(&update, DOCUMENT, self.database)?).await?;
         let expected = plan(&rewriter, &format!("concat({axes}, /list)"))?;
         match copied == Judge::new(DOCUMENT)?.string(&expected)? {
             true => Ok(()),

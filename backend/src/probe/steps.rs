@@ -1,12 +1,13 @@
 //! Each axis with each node test, from each kind of node, as the emitter writes a step.
 
 use xveil_rewriter::Rewriter;
-use xveil_rewriter::plan::{Axis, Guard, NameTest, NodeTest, Step};
+use xveil_rewriter::plan::{Axis, Guard, NameTest, NodeTest, Setting, Step};
 use xveil_xml::Name;
 
 use super::{Gate, Judge, plan};
 use crate::BackendError;
-use crate::emit::emitter::{Emitter, Focus};
+use crate::emit::text::{Emitter, Focus};
+use crate::tree::Module;
 
 /// One name is that of elements in two namespaces, of attributes and of instructions.
 const DOCUMENT: &str = "<a xmlns:x='urn:x' a='1'><?a 1?>t<a a='2' x:a='3' b='4'><!--c--><?b 2?>\
@@ -76,25 +77,7 @@ impl Gate<'_> {
 
         let any_plan = plan(&rewriter, "/")?;
         for (kind, contexts) in CONTEXTS {
-            let mut emitter = Emitter::on_sample(any_plan.setting(), self.dialect, DOCUMENT);
-            let rows = Vec::from_iter(steps.iter().map(|(step, _)| {
-                let found = emitter.step(step, &Focus::on("$n"));
-                let count = format!("string(count({found}))");
-                let cell = match self.client.vendor().unprobed_contexts(step) {
-                    Some(condition) => format!("if ({condition}) then '{LEFT_OUT}' else {count}"),
-                    None => count,
-                };
-                format!("string-join(for $n in $contexts return {cell}, ' ')")
-            }));
-            let body = format!(
-                "let $stored := {}
-let $nodes := ($stored, for $n in $stored/descendant::node() return ($n, $n/@*))
-let $contexts := {contexts}
-return string-join(({}), '|')",
-                emitter.stored_documents(),
-                rows.join(",\n")
-            );
-            let text = self.text(&emitter.finish(body)?).await?;
+            let text = self.text(&self.counts(any_plan.setting(), &steps, contexts)?).await?;
             let mut rows = text.split('|');
             for ((_, xpath), expected) in steps.iter().zip(&expected) {
                 if !rows.next().is_some_and(|row| agrees(row, expected)) {
@@ -103,6 +86,34 @@ return string-join(({}), '|')",
             }
         }
         Ok(())
+    }
+
+    /// The query that gives a row for each step.
+    fn counts(
+        &self,
+        setting: &Setting,
+        steps: &[(Step, String)],
+        contexts: &str,
+    ) -> Result<Module, BackendError> {
+        let mut emitter = Emitter::on_sample(setting, self.database.engine(), DOCUMENT);
+        let rows = Vec::from_iter(steps.iter().map(|(step, _)| {
+            let found = emitter.step(step, &Focus::on("$n"));
+            let count = format!("string(count({found}))");
+            let cell = match self.client.vendor().unprobed_contexts(step) {
+                Some(condition) => format!("if ({condition}) then '{LEFT_OUT}' else {count}"),
+                None => count,
+            };
+            format!("string-join(for $n in $contexts return {cell}, ' ')")
+        }));
+        let body = format!(
+            "let $stored := {}
+let $nodes := ($stored, for $n in $stored/descendant::node() return ($n, $n/@*))
+let $contexts := {contexts}
+return string-join(({}), '|')",
+            emitter.stored_documents(),
+            rows.join(",\n")
+        );
+        Ok(emitter.finish(body)?)
     }
 }
 

@@ -1,34 +1,29 @@
-//! Reads on BaseX and eXist-db. The database selects the nodes and sends them as they are stored;
-//! here they become the view's as they stream by.
+//! Reads on a database: send the query, again if its assumptions are refuted, and read its reply.
 
-mod decode;
-mod lineage;
 mod memory;
-mod prune;
-mod records;
 #[cfg(test)]
 mod tests;
-mod tokens;
 
-use crate::emit::{self, Dialect, Knowledge, Request, Unsupported};
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::time::Instant;
 use xveil_rewriter::plan::{Expr, Plan};
 use xveil_rewriter::{Answer, Page};
 
+use crate::database::Database;
+use crate::emit::{Read, Request};
+use crate::reply::{Decoder, Garbled, Part};
+use crate::selection::{Selected, Selection};
 use crate::transport::{Product, Reply, Transport};
+use crate::tree::Unsupported;
 use crate::{BackendError, Budget, Fetched};
-use decode::Decoder;
 
 pub(crate) use memory::Memory;
 
 /// After so many, a read assumes nothing.
 const MOST_REFUTATIONS: usize = 3;
 
-/// What is wrong with a reply, without a word of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Garbled(&'static str);
+const MISTYPED: Garbled = Garbled("it is not of the query's type");
 
 impl From<Garbled> for BackendError {
     fn from(Garbled(fault): Garbled) -> Self {
@@ -42,14 +37,14 @@ impl From<Unsupported> for BackendError {
     }
 }
 
-pub(crate) async fn dialect(
+pub(crate) async fn database(
     transport: &dyn Transport,
     deadline: Instant,
-) -> Result<Dialect, BackendError> {
+) -> Result<Database, BackendError> {
     let server = transport.server(deadline).await?;
     Ok(match server.product {
-        Product::Basex => Dialect::basex(server.major),
-        Product::Exist => Dialect::Exist,
+        Product::Basex => Database::basex(server.major),
+        Product::Exist => Database::Exist,
     })
 }
 
@@ -60,8 +55,37 @@ pub(crate) async fn query(
     page: Page,
     budget: Budget,
 ) -> Result<Answer, BackendError> {
-    let request = |dialect, known: Option<&_>| emit::query(plan, page, dialect, known);
-    Reading::start(transport, memory, budget, request).await?.answer(plan.body(), page).await
+    Reading::start(transport, Some(memory), Read::Query(plan, page), budget)
+        .await?
+        .answer(plan, page)
+}
+
+/// Answers the plan on a document that the query brings along, so that nothing need be stored.
+pub(crate) async fn sample(
+    transport: &dyn Transport,
+    plan: &Plan,
+    xml: &str,
+) -> Result<Answer, BackendError> {
+    let reading = Reading::start(transport, None, Read::Probe(plan, xml), Budget::default());
+    reading.await?.answer(plan, Page::ALL)
+}
+
+pub(crate) async fn select(
+    transport: &dyn Transport,
+    memory: &Memory,
+    selections: &[Selection],
+    budget: Budget,
+) -> Result<Vec<Selected>, BackendError> {
+    let Some(first) = selections.first() else { return Ok(Vec::new()) };
+    let reading = Reading::start(transport, Some(memory), Read::Select(first, selections), budget);
+    let mut selected = vec![Selected::Missing; selections.len()];
+    for Part { number, scalar: text, nodes } in reading.await?.decoder.reply.parts {
+        selected[number] = match (selections[number].plan.body(), text) {
+            (Expr::Nodes(..), None) => Selected::Nodes(nodes),
+            (body, text) => Selected::Scalar(scalar(body, text).ok_or(MISTYPED)?),
+        };
+    }
+    Ok(selected)
 }
 
 pub(crate) async fn fetch(
@@ -70,8 +94,7 @@ pub(crate) async fn fetch(
     plan: &Plan,
     budget: Budget,
 ) -> Result<Fetched, BackendError> {
-    let request = |dialect, known: Option<&_>| emit::fetch(plan, dialect, known);
-    let mut reading = Reading::start(transport, memory, budget, request).await?;
+    let mut reading = Reading::start(transport, Some(memory), Read::Fetch(plan), budget).await?;
     while !reading.decoder.reply.is_in_tree() && reading.decoder.reply.items.is_empty() {
         reading.check_size()?;
         if !reading.advance().await? {
@@ -91,7 +114,16 @@ pub(crate) async fn fetch(
     Ok(Fetched::Collection(std::mem::take(&mut reply.listed)))
 }
 
-pub(crate) struct Reading {
+fn scalar(body: &Expr, text: Option<String>) -> Option<Answer> {
+    match body {
+        Expr::Nodes(..) => None,
+        Expr::Str(_) => text.map(Answer::String),
+        Expr::Num(_) => text?.parse().ok().map(Answer::Number),
+        Expr::Bool(_) => text?.parse().ok().map(Answer::Boolean),
+    }
+}
+
+struct Reading {
     /// `None` after its end.
     chunks: Option<Reply>,
     decoder: Decoder,
@@ -99,35 +131,57 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
-    /// Sends the query until its reply begins with something else than a refutation.
-    pub async fn start(
+    /// Sends the query until its reply refutes nothing. Only a fetch has more to read then.
+    /// Without a `memory`, nothing is assumed.
+    async fn start(
         transport: &dyn Transport,
-        memory: &Memory,
+        memory: Option<&Memory>,
+        read: Read<'_>,
         budget: Budget,
-        request: impl Fn(Dialect, Option<&Knowledge>) -> Result<Request, Unsupported>,
     ) -> Result<Self, BackendError> {
         let deadline = Instant::now() + budget.time;
-        let dialect = dialect(transport, deadline).await?;
+        let database = database(transport, deadline).await?;
         for refutations in 0..=MOST_REFUTATIONS {
-            let Request { module, sieve, assumptions } = match refutations {
-                MOST_REFUTATIONS => request(dialect, None)?,
-                _ => memory.recall(|knowledge| request(dialect, Some(knowledge)))?,
+            let memory = memory.filter(|_| refutations < MOST_REFUTATIONS);
+            let Request { module, form, assumptions } = match memory {
+                Some(memory) => memory.recall(|knowledge| database.write(read, Some(knowledge)))?,
+                None => database.write(read, None)?,
             };
             let mut reading = Self {
                 chunks: Some(transport.read((&module).into(), deadline).await?),
-                decoder: Decoder::new(sieve, dialect),
+                decoder: Decoder::new(form),
                 result_bytes: budget.result_bytes,
             };
-            while reading.decoder.reply.may_be_refuted() && reading.advance().await? {}
-            if let Some(stamp) = reading.decoder.reply.stamp.take() {
+            let outcome = match read {
+                Read::Fetch(_) => reading.read_first_record().await,
+                _ => reading.read_all().await,
+            };
+            if let Some((memory, stamp)) = memory.zip(reading.decoder.reply.stamp.take()) {
                 memory.learn(|knowledge| knowledge.confirm(&assumptions, stamp));
             }
-            let Some(failed) = reading.decoder.reply.refuted.take() else { return Ok(reading) };
+            // What was read under a wrong assumption must decide nothing, not even an error.
+            let Some(refutation) = reading.decoder.reply.take_refutation() else {
+                return outcome.map(|()| reading);
+            };
             // To its end, so that the connection can be used again.
-            while reading.advance().await? {}
-            memory.learn(|knowledge| knowledge.refute(&assumptions, &failed));
+            while outcome.is_ok() && reading.advance().await? {}
+            if let Some(memory) = memory {
+                memory.learn(|knowledge| knowledge.refute(&assumptions, refutation));
+            }
         }
         Err(Garbled("it refutes what was not assumed").into())
+    }
+
+    async fn read_first_record(&mut self) -> Result<(), BackendError> {
+        while self.decoder.reply.may_be_refuted() && self.advance().await? {}
+        Ok(())
+    }
+
+    async fn read_all(&mut self) -> Result<(), BackendError> {
+        while self.advance().await? {
+            self.check_size()?;
+        }
+        Ok(())
     }
 
     /// Decodes a chunk, or the end of the reply. `false` if that is past.
@@ -151,22 +205,15 @@ impl Reading {
         if fits { Ok(()) } else { Err(BackendError::TooLarge) }
     }
 
-    pub async fn answer(mut self, body: &Expr, page: Page) -> Result<Answer, BackendError> {
-        self.check_size()?;
-        while self.advance().await? {
-            self.check_size()?;
-        }
+    fn answer(self, plan: &Plan, page: Page) -> Result<Answer, BackendError> {
         let reply = self.decoder.reply;
-        let answer = match (body, reply.scalar) {
-            (Expr::Nodes(..), None) if reply.hits.is_some() == page.count_hits => {
-                Some(Answer::Nodes { hits: reply.hits, items: reply.items })
-            }
-            (Expr::Str(_), Some(text)) => Some(Answer::String(text)),
-            (Expr::Num(_), Some(text)) => text.parse().ok().map(Answer::Number),
-            (Expr::Bool(_), Some(text)) => text.parse().ok().map(Answer::Boolean),
-            _ => None,
-        };
-        Ok(answer.ok_or(Garbled("it is not of the query's type"))?)
+        if !matches!(plan.body(), Expr::Nodes(..)) || reply.scalar.is_some() {
+            return Ok(scalar(plan.body(), reply.scalar).ok_or(MISTYPED)?);
+        }
+        let is_all = page.skip == 0 && page.take.is_none();
+        let hits = if is_all { Some(reply.items.len()) } else { reply.hits };
+        let hits = if page.count_hits { Some(hits.ok_or(MISTYPED)?) } else { None };
+        Ok(Answer::Nodes { hits, items: reply.items })
     }
 
     async fn next_of_document(mut self) -> Result<Option<(Bytes, Self)>, BackendError> {

@@ -53,7 +53,7 @@ async fn document(reply: &str, chunk_bytes: usize) -> Result<Vec<Bytes>, Backend
 
 #[tokio::test]
 async fn chunks_may_end_anywhere() {
-    let reply = "d2:103:d/é;<?p d?><a x='&#9;>'>\n <b k='1'>secret</b>\n <b>\u{FEFF}𝄞&amp;\
+    let reply = "d 10,3:d/é;<?p d?><a x='&#9;>'>\n <b k='1'>secret</b>\n <b>\u{FEFF}𝄞&amp;\
                  <![CDATA[<]]]]></b><!--c-->\n</a>";
     let view = "<?p d?><a x=\"&#9;>\">\n <b>\u{FEFF}𝄞&amp;&lt;]]</b><!--c-->\n</a>";
     for chunk_bytes in 1..=reply.len() {
@@ -63,7 +63,7 @@ async fn chunks_may_end_anywhere() {
 
 #[tokio::test]
 async fn a_document_is_passed_on_as_it_comes() {
-    let reply = format!("d0:3:d/a;<a>{}{}</a>", "<c/>".repeat(500), "x".repeat(2000));
+    let reply = format!("d ,3:d/a;<a>{}{}</a>", "<c/>".repeat(500), "x".repeat(2000));
     let chunks = document(&reply, 64).await.unwrap();
     assert!(chunks.iter().all(|chunk| chunk.len() < 128), "{chunks:?}");
 }
@@ -72,16 +72,16 @@ async fn a_document_is_passed_on_as_it_comes() {
 async fn a_reply_that_does_not_add_up_is_an_error() {
     for reply in [
         "",
-        "d0:3:d/a;<a><b k='1'>secret</b></a>",
-        "d2:003:d/a;<a><b/></a>",
-        "d1:x3:d/a;<a><b/></a>",
-        "d3:d/a;<a/>",
-        "d0:3:d/a;<a><c>",
-        "d0:3:d/a;<a/><a/>",
-        "d0:3:d/a;<a/></a>",
-        "d0:3:d/a;<p:a/>",
-        "d0:3:d/a;<a>&secret;</a>",
-        "d0:3:d/a;",
+        "d ,3:d/a;<a><b k='1'>secret</b></a>",
+        "d 00,3:d/a;<a><b/></a>",
+        "d x,3:d/a;<a><b/></a>",
+        "d,3:d/a;<a/>",
+        "d ,3:d/a;<a><c>",
+        "d ,3:d/a;<a/><a/>",
+        "d ,3:d/a;<a/></a>",
+        "d ,3:d/a;<p:a/>",
+        "d ,3:d/a;<a>&secret;</a>",
+        "d ,3:d/a;",
         "<a>secret</a>",
         "secret",
     ] {
@@ -93,8 +93,8 @@ async fn a_reply_that_does_not_add_up_is_an_error() {
 }
 
 #[tokio::test]
-async fn a_selected_element_that_the_marks_hide_is_an_error() {
-    let transport = Canned { reply: "h1:1;e1:1;<b k='1'/>".into(), chunk_bytes: 64 };
+async fn a_selected_element_that_the_verdicts_hide_is_an_error() {
+    let transport = Canned { reply: "e 1;<b k='1'/>".into(), chunk_bytes: 64 };
     let answer =
         query(&transport, &Memory::default(), &plan("//b"), Page::ALL, Budget::default()).await;
     assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
@@ -103,7 +103,7 @@ async fn a_selected_element_that_the_marks_hide_is_an_error() {
 #[tokio::test]
 async fn the_size_limit_counts_only_the_view() {
     let hidden = "<b k='1'>secret</b>".repeat(100);
-    let reply = format!("h1:1;e100:{};<a>{hidden}x</a>", "1".repeat(100));
+    let reply = format!("e {};<a>{hidden}x</a>", "1".repeat(100));
     let (transport, plan) = (Canned { reply, chunk_bytes: 7 }, plan("/a"));
     let memory = Memory::default();
     let within = |result_bytes| {
@@ -115,7 +115,7 @@ async fn the_size_limit_counts_only_the_view() {
 
 #[tokio::test]
 async fn refutations_without_end_are_an_error() {
-    for reply in ["r1:0;", "h1:0;r1:0;"] {
+    for reply in ["r false;", "h 0;r false;", "x a;"] {
         let transport = Canned { reply: reply.into(), chunk_bytes: 1 };
         let (memory, plan) = (Memory::default(), plan("//b"));
         let answer = query(&transport, &memory, &plan, Page::ALL, Budget::default()).await;

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::emit::Constant;
+use crate::tree::Constant;
 use arc_swap::ArcSwapOption;
 use async_trait::async_trait;
 use futures_util::{StreamExt, stream};

@@ -7,7 +7,7 @@ pub(crate) mod sink;
 mod tls;
 mod vendor;
 
-use crate::emit::{Constant, Module};
+use crate::tree::{Constant, Module};
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;

@@ -11,7 +11,7 @@ use super::client::{Composed, Protocol};
 use super::fault::Fault;
 use super::{Client, Product, Server, Transport, XQuery};
 use crate::BackendError;
-use crate::emit::Module;
+use crate::tree::Module;
 use crate::whole::DocumentQueries;
 
 /// One product. Each backend has a value of its own.

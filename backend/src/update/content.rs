@@ -4,7 +4,7 @@ use xveil_policy::RESTRICTED;
 use xveil_xml::QName;
 
 use super::{Library, Request};
-use crate::emit::emitter::{Emitter, Focus, literal};
+use crate::emit::text::{Emitter, Focus, literal};
 use xveil_rewriter::plan::{Axis, Content, Guard, NodeTest, Nodes, Reading, Step};
 
 impl Request<'_> {

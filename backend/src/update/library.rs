@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::emit::emitter::Emitter;
+use crate::emit::text::Emitter;
 
 pub(super) const NAMESPACE: &str = "declare namespace u = 'urn:x-xveil:update';\n";
 

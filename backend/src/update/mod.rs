@@ -11,8 +11,9 @@ mod product;
 
 use std::time::Duration;
 
-use crate::emit::emitter::{Emitter, Focus};
-use crate::emit::{Dialect, Module, Unsupported};
+use crate::database::Database;
+use crate::emit::text::{Emitter, Focus};
+use crate::tree::{Module, Unsupported};
 use xveil_rewriter::Outcome;
 use xveil_rewriter::plan::{Binding, Statement, UpdatePlan};
 
@@ -45,16 +46,25 @@ impl UpdateReply {
 }
 
 /// `time` is the request's time limit.
-pub fn update(plan: &UpdatePlan, dialect: Dialect, time: Duration) -> Result<Module, Unsupported> {
-    let mut request = Request::new(Emitter::new(plan.setting(), dialect), dialect);
+pub fn update(
+    plan: &UpdatePlan,
+    database: Database,
+    time: Duration,
+) -> Result<Module, Unsupported> {
+    let mut request = Request::new(Emitter::new(plan.setting(), database.engine()), database);
     let body = request.product.body(&mut request, plan.statements(), time);
     request.finish(body)
 }
 
 /// For the probe: runs the plan on a document that is not stored, and gives the text in the
 /// content of its last operation.
-pub(crate) fn trial(plan: &UpdatePlan, xml: &str, dialect: Dialect) -> Result<Module, Unsupported> {
-    let mut request = Request::new(Emitter::on_sample(plan.setting(), dialect, xml), dialect);
+pub(crate) fn trial(
+    plan: &UpdatePlan,
+    xml: &str,
+    database: Database,
+) -> Result<Module, Unsupported> {
+    let mut request =
+        Request::new(Emitter::on_sample(plan.setting(), database.engine(), xml), database);
     let opening = request.product.begin_trial(&mut request);
     let clauses = request.clauses(plan.statements());
     request.finish(format!("{opening}{clauses}return u:text($content)"))
@@ -79,8 +89,8 @@ pub(crate) struct Sequel {
 }
 
 impl<'a> Request<'a> {
-    fn new(emitter: Emitter<'a>, dialect: Dialect) -> Self {
-        Self { emitter, sequel: None, product: crate::open::updates(dialect), is_stale: false }
+    fn new(emitter: Emitter<'a>, database: Database) -> Self {
+        Self { emitter, sequel: None, product: crate::open::updates(database), is_stale: false }
     }
 
     fn finish(mut self, body: String) -> Result<Module, Unsupported> {
@@ -131,7 +141,7 @@ impl<'a> Request<'a> {
         match binding {
             Binding::Nodes(nodes) => {
                 let known = self.emitter.known(nodes, &top);
-                self.emitter.slots.insert(slot, known);
+                self.emitter.slots().insert(slot, known);
                 self.emitter.nodes(nodes, &top)
             }
             Binding::Str(text) => self.emitter.string(text, &top),

@@ -1,7 +1,7 @@
 //! One operation: its targets, and the edits that it makes to each (see `edits.xq`).
 
 use super::Request;
-use crate::emit::emitter::{FALSE, Focus};
+use crate::emit::text::{FALSE, Focus};
 use xveil_rewriter::plan::{Action, Guard, NodeTest, Operation, Step};
 
 impl Request<'_> {

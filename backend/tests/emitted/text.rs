@@ -1,18 +1,19 @@
 //! The text that is sent to BaseX and eXist-db.
 
-use xveil_backend::emit::{self, Dialect, Knowledge};
+use xveil_backend::{Database, Knowledge};
 use xveil_policy::Identity;
 use xveil_rewriter::{DocumentPath, Page, Rewriter};
 
 use crate::{plan, plan_at, rewriter};
 
-const DIALECTS: [(&str, Dialect); 3] =
-    [("basex9", Dialect::Basex9), ("basex", Dialect::Basex), ("exist", Dialect::Exist)];
+const DATABASES: [(&str, Database); 3] =
+    [("basex9", Database::Basex9), ("basex", Database::Basex), ("exist", Database::Exist)];
 
 const READ_ALL: &str = "accept read subtree /";
 
-fn text(rewriter: &Rewriter, xpath: &str, dialect: Dialect) -> String {
-    emit::query(&plan(rewriter, xpath), Page::ALL, dialect, Some(&Knowledge::default()))
+fn text(rewriter: &Rewriter, xpath: &str, database: Database) -> String {
+    database
+        .query(&plan(rewriter, xpath), Page::ALL, Some(&Knowledge::default()))
         .unwrap()
         .module
         .to_string()
@@ -27,18 +28,16 @@ fn generated_text() {
     ]);
     let documents = rewriter.documents(&Identity::user("u"), &DocumentPath::parse("db").unwrap());
     let documents = documents.unwrap();
-    for (name, dialect) in DIALECTS {
+    for (name, database) in DATABASES {
         let queries = [
             "/patients/patient[@id = 'p1']/@ward",
             "count(//patient[name = 'Ann'])",
             "sum(/patients/patient[2]/following-sibling::h:*/@cost) div 2",
         ];
-        let mut all =
-            queries.map(|it| format!("(: {it} :)\n{}\n", text(&rewriter, it, dialect))).to_vec();
-        all.push(format!(
-            "(: fetch :)\n{}",
-            emit::fetch(&documents, dialect, None).unwrap().module
-        ));
+        let explained = |it| database.explain(&plan(&rewriter, it)).unwrap();
+        let mut all = queries.map(|it| format!("(: {it} :)\n{}\n", explained(it))).to_vec();
+        all.push(format!("(: as it is sent :)\n{}\n", text(&rewriter, queries[0], database)));
+        all.push(format!("(: fetch :)\n{}", database.fetch(&documents, None).unwrap().module));
         insta::assert_snapshot!(name, all.join("\n"));
     }
 }
@@ -46,24 +45,21 @@ fn generated_text() {
 #[test]
 fn a_query_that_the_policy_cannot_affect_is_sent_as_it_is_without_one() {
     let guarded = rewriter(&[READ_ALL, "deny read node /a/b/@secret"]);
-    for (_, dialect) in DIALECTS {
+    for (_, database) in DATABASES {
         for xpath in ["count(//b[c = 'x'])", "/a/c/@secret", "string(/a)"] {
-            let open = text(&Rewriter::unrestricted(), xpath, dialect);
-            assert_eq!(text(&guarded, xpath, dialect), open, "{xpath}");
+            let open = text(&Rewriter::unrestricted(), xpath, database);
+            assert_eq!(text(&guarded, xpath, database), open, "{xpath}");
         }
-        assert!(text(&guarded, "//@*", dialect).contains("secret"));
+        assert!(text(&guarded, "//@*", database).contains("secret"));
     }
 }
 
 #[test]
 fn text_from_a_request_stays_inside_its_literal() {
-    for (_, dialect) in DIALECTS {
+    for (_, database) in DATABASES {
         let plan =
             plan_at(&Rewriter::unrestricted(), "u", "db/it's&.xml", "concat(/a, \"'),&x;\r\")");
-        let text = emit::query(&plan, Page::ALL, dialect, Some(&Knowledge::default()))
-            .unwrap()
-            .module
-            .to_string();
+        let text = database.explain(&plan).unwrap();
         assert!(text.contains("'&apos;),&amp;x;&#13;'"), "{text}");
         assert!(text.contains("it&apos;s&amp;.xml'"), "{text}");
     }
@@ -78,9 +74,9 @@ fn the_text_grows_in_step_with_the_query() {
         |depth| format!("/a{}", "/following::node()[2]/ancestor-or-self::*".repeat(depth)),
         |depth| format!("//a{}{}", "[@k = //a".repeat(depth), "/@k]".repeat(depth)),
     ];
-    for (name, dialect) in DIALECTS {
+    for (name, database) in DATABASES {
         for shape in shapes {
-            let [short, long] = [8, 16].map(|depth| text(&rewriter, &shape(depth), dialect).len());
+            let [short, long] = [8, 16].map(|depth| text(&rewriter, &shape(depth), database).len());
             assert!(long < short * 21 / 10, "{name}, {}: {short} to {long}", shape(2));
         }
     }
@@ -88,15 +84,15 @@ fn the_text_grows_in_step_with_the_query() {
 
 #[test]
 fn rules_on_other_names_add_nothing_to_a_fetch() {
-    let fetch = |count: usize, dialect| {
+    let fetch = |count: usize, database: Database| {
         let denials: Vec<_> = (0..count).map(|at| format!("deny read node //a/n{at}")).collect();
         let rules: Vec<_> = [READ_ALL].into_iter().chain(denials.iter().map(|it| &**it)).collect();
         let path = DocumentPath::parse("db/a.xml").unwrap();
         let plan = rewriter(&rules).documents(&Identity::user("u"), &path).unwrap();
-        emit::fetch(&plan, dialect, None).unwrap().module
+        database.fetch(&plan, None).unwrap().module
     };
-    for (_, dialect) in DIALECTS {
-        assert_eq!(fetch(12, dialect), fetch(200, dialect));
+    for (_, database) in DATABASES {
+        assert_eq!(fetch(12, database), fetch(200, database));
     }
 }
 
@@ -113,12 +109,11 @@ fn on_basex_rules_on_names_that_the_database_lacks_are_left_out() {
     let learned = |count| {
         let plan = plan(&with_other_names(count, "deny read node //b"), "//a[. = 'x']");
         let mut knowledge = Knowledge::default();
-        let first = emit::query(&plan, Page::ALL, Dialect::Basex, Some(&knowledge)).unwrap();
-        knowledge.refute(&first.assumptions, &["=a b p:n3".to_owned()]);
-        emit::query(&plan, Page::ALL, Dialect::Basex, Some(&knowledge)).unwrap().module
+        knowledge.learn_names("db", "a b p:n3");
+        Database::Basex.query(&plan, Page::ALL, Some(&knowledge)).unwrap().module
     };
     assert_eq!(learned(12), learned(200));
-    assert!(learned(12).to_string().contains("::n3"));
+    assert!(learned(12).to_string().contains("(n3)"));
 }
 
 #[test]
@@ -130,7 +125,7 @@ fn on_exist_db_requests_of_one_form_share_their_text() {
     ]
     .map(|(user, path, xpath)| {
         let plan = plan_at(&rewriter, user, path, xpath);
-        emit::query(&plan, Page::ALL, Dialect::Exist, None).unwrap().module
+        Database::Exist.query(&plan, Page::ALL, None).unwrap().module
     });
     assert_eq!((one.prolog, one.body), (other.prolog, other.body));
     assert_ne!(one.constants, other.constants);
@@ -139,14 +134,14 @@ fn on_exist_db_requests_of_one_form_share_their_text() {
 #[test]
 fn a_refusal_does_not_depend_on_which_names_the_database_has() {
     let plan = plan(&with_other_names(12, "deny read node //n1[namespace::* | b]"), "count(//*)");
-    assert!(emit::query(&plan, Page::ALL, Dialect::Basex, Some(&Knowledge::default())).is_err());
+    assert!(Database::Basex.query(&plan, Page::ALL, Some(&Knowledge::default())).is_err());
 }
 
 #[test]
 fn only_some_uses_of_the_namespace_axis_are_refused() {
     let refusal = |xpath| {
         let request =
-            emit::query(&plan(&Rewriter::unrestricted(), xpath), Page::ALL, Dialect::Basex, None);
+            Database::Basex.query(&plan(&Rewriter::unrestricted(), xpath), Page::ALL, None);
         request.err().map(|unsupported| unsupported.to_string())
     };
     assert_eq!(refusal("//namespace::*[. = 'u'][1]/../@*"), None);
@@ -155,17 +150,58 @@ fn only_some_uses_of_the_namespace_axis_are_refused() {
 }
 
 #[test]
-fn on_exist_db_a_rule_meets_the_stored_namespace_and_not_the_written_one() {
-    use xveil_backend::emit::{Seen, Visibility};
-
-    let rewriter = crate::rewriter(&["accept read subtree /", "deny read node //h:secret"]);
-    let plan = crate::plan(&rewriter, "/");
-    let sieve = xveil_backend::emit::fetch(&plan, Dialect::Exist, None).unwrap().sieve;
-    let judge = |written, is_stored_in_h| {
-        let mut node = Seen::new(xveil_rewriter::Kind::Element, written, "secret");
-        sieve.mark(&mut node, |_| Ok::<_, ()>(is_stored_in_h)).unwrap();
-        sieve.judge(&mut [node])
+fn on_exist_db_rules_on_names_that_no_reply_has_had_are_left_out() {
+    let sent = |count, xpath| {
+        let plan = plan(&with_other_names(count, "deny read node //b[@k]"), xpath);
+        let mut knowledge = Knowledge::default();
+        knowledge.learn_names("db", "b");
+        Database::Exist.query(&plan, Page::ALL, Some(&knowledge)).unwrap().module.to_string()
     };
-    assert_eq!(judge("urn:other", true), Visibility::Hidden);
-    assert_eq!(judge("urn:h", false), Visibility::Readable);
+    for xpath in ["/a/c", "//a[. = 'x']"] {
+        let growth = sent(200, xpath).len() - sent(12, xpath).len();
+        assert!(growth <= (200 - 12) * " n100".len(), "{xpath}: {growth}");
+    }
+}
+
+#[test]
+fn only_what_a_request_can_reach_is_sent() {
+    let rewriter =
+        rewriter(&[READ_ALL, "deny read node //a/node()", "accept position node //a/node()"]);
+    for (_, database) in DATABASES {
+        for xpath in ["//a[. = 'x']", "count(//b)", "//a/text()", "name(/*/*)", "/a/@k/*"] {
+            let text = database.explain(&plan(&rewriter, xpath)).unwrap();
+            for function in text.split("function local:").skip(1) {
+                let call = format!("local:{}(", function.split('(').next().unwrap());
+                assert!(text.matches(&call).count() > 1, "{call} in {text}");
+            }
+            for dead in [" in ()", "$state", "then true()", "else false()", "if (true())"] {
+                let body = text.rsplit("};").next().unwrap();
+                assert!(!body.contains(dead), "{dead} in {text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_constant_is_not_looked_up_among_values_that_names_hide() {
+    let rewriter = rewriter(&[
+        READ_ALL,
+        "deny read node //r/@pin | //r/@ward | //diagnosis/text()",
+        "accept position node //r/@pin | //diagnosis/text()",
+    ]);
+    for (xpath, is_looked_up) in [
+        ("//r[@id = 'x']", true),
+        ("//r[name = 'x']", true),
+        ("//name[. = 'x']", true),
+        ("//*/*[@ward = 'x']", false),
+        ("//r[@pin = 'x']", false),
+        ("//r[diagnosis = 'x']", false),
+        ("//r[diagnosis/text() = 'x']", false),
+        ("//diagnosis[. = 'x']", false),
+    ] {
+        let [basex, exist] =
+            [Database::Basex, Database::Exist].map(|it| text(&rewriter, xpath, it));
+        assert_eq!(!basex.contains("local:opaque-string"), is_looked_up, "{xpath}: {basex}");
+        assert_eq!(exist.contains("local:has-plain-index"), is_looked_up, "{xpath}: {exist}");
+    }
 }

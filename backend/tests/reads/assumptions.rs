@@ -2,22 +2,9 @@
 
 use std::time::Duration;
 
-use xveil_policy::Identity;
-use xveil_rewriter::{DocumentPath, Rewriter};
 use xveil_test_servers::{Kind, Server};
 
-use crate::{answer_from, budget, plan};
-
-/// An update by someone who may do everything.
-async fn change(server: &Server, path: &str, operation: &str) {
-    let request = format!(
-        "<x:modifications version='1.0' xmlns:x='http://www.xmldb.org/xupdate'>{operation}</x:modifications>"
-    );
-    let path = DocumentPath::parse(path).unwrap();
-    let plan = Rewriter::unrestricted().update(&Identity::user("u"), &path, &request).unwrap();
-    let backend = xveil_backend::open(&server.backend_config()).unwrap();
-    assert_eq!(backend.update(plan.into(), budget()).await.unwrap().changed, 1);
-}
+use crate::{answer_from, change, plan};
 
 #[tokio::test]
 #[ignore = "needs the servers of tests/servers/run"]
@@ -93,4 +80,38 @@ async fn a_query_that_exist_db_has_kept_takes_nothing_from_its_last_run() {
             assert_eq!(found.unwrap(), expected);
         }
     }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_rule_with_a_condition_applies_to_a_name_that_comes_only_in_a_result() {
+    let rules: Vec<_> = (0..20).map(|at| format!("//n{at}[@k = {at}]")).collect();
+    let hidden = rules.join(" | ");
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        let backend = xveil_backend::open(&server.backend_config()).unwrap();
+        for name in 0..5 {
+            let (shown, secret) =
+                (format!("<n{name}/>"), format!("<n{name} k='{name}'>x</n{name}>"));
+            let path = collection.store("a.xml", format!("<r><a>{secret}{shown}</a></r>"));
+            let found = answer_from(&*backend, plan(&hidden, &path, "/r/a")).await;
+            assert_eq!(found.unwrap(), format!("<a>{shown}</a>"), "{kind:?}");
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs TEST_EXIST"]
+async fn a_scan_notices_an_instruction_that_was_not_there_before() {
+    let server = Server::exist();
+    let collection = server.collection();
+    let path = collection.store("a.xml", "<r><a>x</a></r>");
+    let backend = xveil_backend::open(&server.backend_config()).unwrap();
+    let count =
+        async || answer_from(&*backend, plan("//b", &path, "count(//a[contains(., 'y')])")).await;
+    tokio::time::sleep(Duration::from_millis(1100)).await;
+    assert_eq!((count().await.unwrap(), count().await.unwrap()), ("0".into(), "0".into()));
+    collection.store("a.xml", "<r><a>x<?p y?></a></r>");
+    assert_eq!(count().await.unwrap(), "0");
 }

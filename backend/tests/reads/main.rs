@@ -8,6 +8,7 @@ mod defects;
 mod indexes;
 mod name_cache;
 mod reach;
+mod selections;
 mod sizes;
 
 use std::time::Duration;
@@ -18,6 +19,7 @@ use xveil_policy::{Identity, Policy};
 use xveil_rewriter::plan::Plan;
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Page, Rewriter};
+use xveil_test_servers::Server;
 
 /// For a user who may read all but what `hidden` selects.
 fn plan(hidden: &str, path: &str, xpath: &str) -> Plan {
@@ -73,4 +75,15 @@ async fn fetch(
             vec![String::from_utf8(chunks.try_collect::<Vec<_>>().await?.concat()).unwrap()]
         }
     })
+}
+
+/// An update by someone who may do everything. Gives its count.
+async fn change(server: &Server, path: &str, operation: &str) -> usize {
+    let request = format!(
+        "<x:modifications version='1.0' xmlns:x='http://www.xmldb.org/xupdate'>{operation}</x:modifications>"
+    );
+    let path = DocumentPath::parse(path).unwrap();
+    let plan = Rewriter::unrestricted().update(&Identity::user("u"), &path, &request).unwrap();
+    let backend = xveil_backend::open(&server.backend_config()).unwrap();
+    backend.update(plan.into(), budget()).await.unwrap().changed
 }

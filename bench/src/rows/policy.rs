@@ -143,11 +143,11 @@ fn query_size(bench: &Bench) -> Result<Figure> {
     let base = sizes(4, 8)?;
     for (steps, rules) in [(16, 8), (4, 32), (16, 32), (32, 128)] {
         let growth = (steps * rules / (4 * 8)) as f64;
-        for ((dialect, size), base) in
+        for ((product, size), base) in
             ["basex", "exist"].into_iter().zip(sizes(steps, rules)?).zip(base)
         {
             figure.add(
-                format!("{dialect}: {steps} steps, {rules} rules, in bytes"),
+                format!("{product}: {steps} steps, {rules} rules, in bytes"),
                 size,
                 base * growth,
             );

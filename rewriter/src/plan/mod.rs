@@ -39,11 +39,6 @@ impl Setting {
         &self.path
     }
 
-    /// With a view that is the same on the documents at hand.
-    pub fn with_view(&self, view: View) -> Self {
-        Self { view: view.into(), ..self.clone() }
-    }
-
     pub fn view(&self) -> &Arc<View> {
         &self.view
     }

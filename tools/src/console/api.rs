@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use miette::{IntoDiagnostic, Result, miette};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use xveil_backend::emit::{self, Dialect};
+use xveil_backend::Database;
 use xveil_policy::Identity;
 use xveil_rewriter::plan::Plan;
 use xveil_rewriter::{Answer, Page};
@@ -17,8 +17,8 @@ use crate::check::check;
 use crate::persona::describe;
 use crate::terminal::shortened;
 
-const PRODUCTS: [(&str, Dialect); 3] =
-    [("basex", Dialect::Basex), ("basex9", Dialect::Basex9), ("exist", Dialect::Exist)];
+const PRODUCTS: [(&str, Database); 3] =
+    [("basex", Database::Basex), ("basex9", Database::Basex9), ("exist", Database::Exist)];
 const MOST_ITEMS: usize = 100;
 const LONGEST_ITEM: usize = 4000;
 
@@ -146,8 +146,8 @@ fn written(value: impl Serialize) -> Result<String> {
 
 /// For each product, what would be sent, or why nothing would.
 fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
-    let text = |product| match emit::query(plan, Page::ALL, product, None) {
-        Ok(request) => request.module.to_string(),
+    let text = |database: Database| match database.explain(plan) {
+        Ok(text) => text,
         Err(reason) => format!("This backend cannot run the query: {reason}"),
     };
     PRODUCTS.into_iter().map(|(name, product)| (name, text(product))).collect()

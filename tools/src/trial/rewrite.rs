@@ -2,8 +2,8 @@
 
 use miette::{IntoDiagnostic, Result};
 use serde::Serialize;
-use xveil_backend::emit;
-use xveil_rewriter::{DocumentPath, Page};
+use xveil_backend::Database;
+use xveil_rewriter::DocumentPath;
 
 use super::arguments::{Asker, Expression};
 use super::output::{Output, print_json};
@@ -44,13 +44,12 @@ struct Rewritten {
 impl Rewrite {
     pub fn run(&self) -> Result<()> {
         let plan = self.expression.plan(&self.asker, &self.path)?;
-        let product = match self.product {
-            Product::Basex => emit::Dialect::Basex,
-            Product::Basex9 => emit::Dialect::Basex9,
-            Product::Exist => emit::Dialect::Exist,
+        let database = match self.product {
+            Product::Basex => Database::Basex,
+            Product::Basex9 => Database::Basex9,
+            Product::Exist => Database::Exist,
         };
-        let value =
-            emit::query(&plan, Page::ALL, product, None).into_diagnostic()?.module.to_string();
+        let value = database.explain(&plan).into_diagnostic()?;
         if self.output.json { print_json(&Rewritten { value }) } else { print_bytes(value + "\n") }
     }
 }

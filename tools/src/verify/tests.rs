@@ -44,6 +44,14 @@ impl Backend for Faulty {
         self.states[usize::from(self.was_queried.load(Ordering::Relaxed))].fetch(plan, budget).await
     }
 
+    async fn select(
+        &self,
+        selections: Vec<xveil_backend::Selection>,
+        budget: Budget,
+    ) -> Result<Vec<xveil_backend::Selected>, BackendError> {
+        self.states[1].select(selections, budget).await
+    }
+
     async fn update(&self, _: Arc<UpdatePlan>, _: Budget) -> Result<Outcome, BackendError> {
         panic!("verify only reads")
     }

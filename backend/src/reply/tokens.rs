@@ -6,7 +6,7 @@ use quick_xml::Reader;
 use quick_xml::escape::unescape;
 use quick_xml::events::{BytesStart, Event};
 
-use super::Garbled;
+use super::garbled::Garbled;
 
 /// Line ends are left as they are: the database has normalized them when it stored the document.
 pub(super) enum Token<'a> {

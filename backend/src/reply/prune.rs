@@ -1,20 +1,19 @@
 //! Makes the view of a stored document or element while it streams by.
 
-use crate::emit::Visibility::{Hidden, Readable, Restricted};
-use crate::emit::{Sieve, Visibility};
 use quick_xml::events::BytesStart;
 use xveil_policy::RESTRICTED;
 use xveil_rewriter::Kind;
 use xveil_xml::{Event, QName, Tag, TagName, Writer, XML_NAMESPACE};
 
-use super::Garbled;
-use super::lineage::Lineage;
+use super::ancestors::Bindings;
+use super::filter::Visibility::{Hidden, Readable, Restricted};
+use super::filter::{ViewFilter, Visibility};
+use super::garbled::Garbled;
+use super::open_nodes::OpenNodes;
 use super::tokens::{Token, unescaped, utf8};
 
-type Bindings = Vec<(String, String)>;
-
 pub(super) struct Pruner {
-    pub lineage: Lineage,
+    pub nodes: OpenNodes,
     pub writer: Writer,
     /// The bindings of the top element's parent as stored, where the reply leaves them out.
     pub inherited: Bindings,
@@ -36,6 +35,8 @@ struct Open {
     has_child: bool,
     /// Other than indentation.
     shows_child: bool,
+    /// The last indentation, while only hidden nodes have followed it.
+    indentation: String,
 }
 
 /// A text node that has begun, and what the rules say of it.
@@ -46,9 +47,9 @@ enum Text {
 }
 
 impl Pruner {
-    pub fn new(sieve: Sieve) -> Self {
+    pub fn new(filter: ViewFilter) -> Self {
         Self {
-            lineage: Lineage::new(sieve),
+            nodes: OpenNodes::new(filter),
             writer: Writer::new(),
             inherited: Vec::new(),
             inherited_in_view: Vec::new(),
@@ -89,7 +90,7 @@ impl Pruner {
     }
 
     fn markup(&mut self, kind: Kind, name: &str) -> Result<Visibility, Garbled> {
-        let visibility = self.lineage.leaf(kind, ("", name), self.parent())?;
+        let visibility = self.nodes.leaf(kind, ("", name), self.parent())?;
         self.end_text_before(visibility);
         Ok(visibility)
     }
@@ -97,16 +98,20 @@ impl Pruner {
     fn count_child(&mut self, visibility: Visibility) {
         if let Some(parent) = self.open.last_mut() {
             parent.has_child = true;
-            parent.shows_child |= visibility != Hidden;
+            if visibility != Hidden {
+                parent.shows_child = true;
+                self.writer.text(&parent.indentation);
+                parent.indentation.clear();
+            }
         }
     }
 
     fn text(&mut self, piece: &str) -> Result<(), Garbled> {
         let text = match self.text {
             Some(text) => text,
-            None => Text::Blank(self.lineage.leaf(Kind::Text, ("", ""), self.parent())?),
+            None => Text::Blank(self.nodes.leaf(Kind::Text, ("", ""), self.parent())?),
         };
-        let may_indent = self.lineage.sieve.has_layout() && self.parent() != Hidden;
+        let may_indent = self.nodes.filter.layout && self.parent() != Hidden;
         match text {
             Text::Blank(_) if may_indent && piece.trim_ascii_start().is_empty() => {
                 self.blank.push_str(piece);
@@ -124,27 +129,24 @@ impl Pruner {
     }
 
     fn begin_plain(&mut self, visibility: Visibility) {
+        self.count_child(visibility);
         match visibility {
             Readable => self.writer.text(&self.blank),
             Restricted => self.writer.text(RESTRICTED),
             Hidden => {}
         }
         self.blank.clear();
-        self.count_child(visibility);
     }
 
-    /// `next` is the next sibling, if there is one.
-    fn end_text(&mut self, next: Option<Visibility>) {
-        let (Some(Text::Blank(by_rules)), Some(parent)) = (self.text.take(), self.open.last())
+    fn end_text(&mut self, has_next_sibling: bool) {
+        let (Some(Text::Blank(by_rules)), Some(parent)) = (self.text.take(), self.open.last_mut())
         else {
             return;
         };
-        if !(self.blank.contains('\n') && (next.is_some() || parent.has_child)) {
+        if !(self.blank.contains('\n') && (has_next_sibling || parent.has_child)) {
             return self.begin_plain(by_rules);
         }
-        if next.map_or(parent.shows_child, |next| next != Hidden) {
-            self.writer.text(&self.blank);
-        }
+        std::mem::swap(&mut parent.indentation, &mut self.blank);
         self.blank.clear();
     }
 
@@ -166,7 +168,11 @@ impl Pruner {
         }
         let all_declared = std::mem::take(&mut self.declared);
         let name = resolve(written, &all_declared, true)?;
-        let visibility = self.lineage.open(Kind::Element, (name.namespace, name.local), parent)?;
+        let mut visibility =
+            self.nodes.open(Kind::Element, (name.namespace, name.local), parent)?;
+        if self.open.is_empty() && self.nodes.trusts_top() {
+            visibility = Readable;
+        }
         if visibility == Hidden && self.open.is_empty() {
             return Err(Garbled("it has a node that is not in the view"));
         }
@@ -174,7 +180,7 @@ impl Pruner {
         let mut shown = Vec::with_capacity(attributes.len());
         for (written, value) in &attributes {
             let name = resolve(written, &all_declared, false)?;
-            match self.lineage.leaf(Kind::Attribute, (name.namespace, name.local), visibility)? {
+            match self.nodes.leaf(Kind::Attribute, (name.namespace, name.local), visibility)? {
                 Readable => shown.push((name, value.as_str())),
                 Restricted => shown.push((name, RESTRICTED)),
                 Hidden => {}
@@ -194,12 +200,18 @@ impl Pruner {
             Hidden => {}
         }
         self.declared = all_declared;
-        self.open.push(Open { visibility, declared_outside, has_child: false, shows_child: false });
+        self.open.push(Open {
+            visibility,
+            declared_outside,
+            has_child: false,
+            shows_child: false,
+            indentation: String::new(),
+        });
         Ok(())
     }
 
     fn end_text_before(&mut self, sibling: Visibility) {
-        self.end_text(Some(sibling));
+        self.end_text(true);
         self.count_child(sibling);
     }
 
@@ -225,13 +237,16 @@ impl Pruner {
     }
 
     fn end(&mut self) -> Result<(), Garbled> {
-        self.end_text(None);
+        self.end_text(false);
         let open = self.open.pop().ok_or(Garbled("it has an end tag too many"))?;
+        if open.shows_child {
+            self.writer.text(&open.indentation);
+        }
         if open.visibility != Hidden {
             self.writer.end_element();
         }
         self.declared.truncate(open.declared_outside);
-        self.lineage.close();
+        self.nodes.close();
         Ok(())
     }
 }

@@ -1,0 +1,61 @@
+//! The databases for which a plan can be written as XQuery.
+
+use xveil_rewriter::Page;
+use xveil_rewriter::plan::Plan;
+
+use crate::basex::BasexEngine;
+use crate::emit::{self, Engine, Knowledge, Read, Request};
+use crate::exist::ExistEngine;
+use crate::tree::{Style, Unsupported};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Database {
+    Basex9,
+    /// Version 10 and later.
+    Basex,
+    Exist,
+}
+
+impl Database {
+    pub(crate) fn basex(major_version: u32) -> Self {
+        if major_version < 10 { Self::Basex9 } else { Self::Basex }
+    }
+
+    pub(crate) fn engine(self) -> &'static dyn Engine {
+        match self {
+            Self::Basex9 => &BasexEngine { is_version_9: true },
+            Self::Basex => &BasexEngine { is_version_9: false },
+            Self::Exist => &ExistEngine,
+        }
+    }
+
+    /// The query as it is sent. Without `knowledge` it assumes nothing.
+    pub fn query(
+        self,
+        plan: &Plan,
+        page: Page,
+        knowledge: Option<&Knowledge>,
+    ) -> Result<Request, Unsupported> {
+        self.write(Read::Query(plan, page), knowledge)
+    }
+
+    /// For the document or listing at the plan's path.
+    pub fn fetch(self, plan: &Plan, knowledge: Option<&Knowledge>) -> Result<Request, Unsupported> {
+        self.write(Read::Fetch(plan), knowledge)
+    }
+
+    /// The query for people to read, in the form that assumes nothing. It runs as it is.
+    pub fn explain(self, plan: &Plan) -> Result<String, Unsupported> {
+        let request =
+            emit::write(Read::Query(plan, Page::ALL), self.engine(), None, Style::Indented);
+        request.map(|request| request.module.to_string())
+    }
+
+    pub(crate) fn write(
+        self,
+        read: Read,
+        knowledge: Option<&Knowledge>,
+    ) -> Result<Request, Unsupported> {
+        emit::write(read, self.engine(), knowledge, Style::Compact)
+    }
+}
