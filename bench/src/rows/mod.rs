@@ -3,6 +3,7 @@
 mod direct;
 mod embedded;
 mod growth;
+mod guesses;
 mod policy;
 mod serving;
 mod throughput;
@@ -42,6 +43,8 @@ pub enum Row {
     Axes,
     /// Updates of one node
     Updates,
+    /// A right guess at a hidden value, against a wrong one
+    Guess,
 }
 
 impl Row {
@@ -59,6 +62,7 @@ impl Row {
             Self::Memory => serving::memory(bench),
             Self::Axes => growth::axes(bench),
             Self::Updates => updates::measure(bench),
+            Self::Guess => guesses::measure(bench),
         }
     }
 }

@@ -4,11 +4,14 @@
 
 mod access;
 mod bytes;
+mod conditions;
 mod cost;
 mod crashes;
 mod documents;
 mod entities;
 mod files;
+mod guesses;
+mod in_place;
 mod increments;
 mod limits;
 mod loading;
@@ -103,11 +106,15 @@ fn ask(store: &Store, at: &str, xpath: &str) -> Result<String, StoreError> {
     store.query(&plan(&Rewriter::unrestricted(), at, xpath), Page::ALL, ROOMY).map(text)
 }
 
-fn update_plan(at: &str, operations: &str) -> UpdatePlan {
-    let request = format!(
+fn modifications(operations: &str) -> String {
+    format!(
         "<x:modifications version='1.0' xmlns:x='http://www.xmldb.org/xupdate'>{operations}\
          </x:modifications>"
-    );
+    )
+}
+
+fn update_plan(at: &str, operations: &str) -> UpdatePlan {
+    let request = modifications(operations);
     Rewriter::unrestricted().update(&Identity::user("u"), &path(at), &request).unwrap()
 }
 

@@ -14,7 +14,7 @@ use crate::{ROOMY, path, patients, plan, policy, rewriter, single, text};
 
 const NAMES: &[&str] = &["a", "a", "a", "b", "b", "c", "d"];
 const VALUES: &[&str] = &["1", "1.0", " 1", "2", "-0", "0", "x", "y", "xy", "", "RESTRICTED", "z"];
-const RULES: &[&str] = &[
+pub const RULES: &[&str] = &[
     "deny read node //c",
     "deny read subtree //b[@k = 'x']",
     "deny read node //a[b = '2']/text()",
@@ -90,15 +90,15 @@ const CONDITIONS: &[&str] = &[
     "preceding-sibling::b[last()]/@k = @k",
 ];
 
-fn pick(rng: &mut Rng, choices: &[&'static str]) -> &'static str {
+pub fn pick(rng: &mut Rng, choices: &[&'static str]) -> &'static str {
     choices[rng.usize(..choices.len())]
 }
 
-fn value(rng: &mut Rng) -> String {
+pub fn value(rng: &mut Rng) -> String {
     if rng.bool() { pick(rng, VALUES).to_owned() } else { format!("v{}", rng.u8(..12)) }
 }
 
-fn children(rng: &mut Rng, count: usize, depth: usize) -> String {
+pub fn children(rng: &mut Rng, count: usize, depth: usize) -> String {
     let child = |_| {
         let (name, indentation) = (pick(rng, NAMES), pick(rng, &["", "", "\n ", "t", "<!--c-->"]));
         let attributes = ["k", "id"].map(|key| format!(" {key}='{}'", value(rng)));
