@@ -9,6 +9,7 @@ use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 use xveil_store::Budget;
 
+use crate::InPlace;
 use crate::selection::{Selected, Selection};
 
 use crate::WholeDocuments;
@@ -38,6 +39,11 @@ pub trait Backend: Send + Sync {
         selections: Vec<Selection>,
         budget: Budget,
     ) -> Result<Vec<Selected>, BackendError>;
+
+    /// The present state of the documents, if this backend lets a query read them where they lie.
+    fn in_place(&self, _budget: Budget) -> Option<InPlace> {
+        None
+    }
 
     /// Dropping the future must not leave half a request applied.
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError>;

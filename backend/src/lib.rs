@@ -23,7 +23,7 @@ pub use basex::frame;
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, DocumentStream, Fetched};
 pub use database::Database;
-pub use embedded::Embedded;
+pub use embedded::{Embedded, InPlace, StoredTree};
 pub use emit::{Knowledge, Request};
 pub use open::{OpenError, open};
 pub use selection::{Ancestor, Extent, Placed, Rank, Selected, Selection};

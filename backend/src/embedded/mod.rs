@@ -1,5 +1,7 @@
 //! The embedded store as a backend. Small reads run on the caller's thread, all else off it.
 
+mod in_place;
+mod select;
 #[cfg(test)]
 mod tests;
 
@@ -17,7 +19,8 @@ use xveil_rewriter::{Answer, DocumentPath, Outcome, Page};
 use xveil_store::{Contents, OpenError, Reader, Store, StoreError};
 use xveil_xml::{Limits, XmlError};
 
-use crate::{Backend, BackendError, Budget, DocumentStream, Fetched};
+pub use self::in_place::{InPlace, StoredTree};
+use crate::{Backend, BackendError, Budget, DocumentStream, Fetched, Selected, Selection};
 
 /// A read gets this many steps on the runtime's thread, and starts again elsewhere if it needs
 /// more. They take about as long as a few handovers to another thread.
@@ -76,6 +79,19 @@ impl Backend for Embedded {
         read(self.store.reader(), budget, query).await
     }
 
+    async fn select(
+        &self,
+        selections: Vec<Selection>,
+        budget: Budget,
+    ) -> Result<Vec<Selected>, BackendError> {
+        let select = move |reader: &Reader, budget| select::select(reader, &selections, budget);
+        read(self.store.reader(), budget, select).await
+    }
+
+    fn in_place(&self, budget: Budget) -> Option<InPlace> {
+        Some(InPlace::new(self.store.reader().in_place(budget)))
+    }
+
     async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError> {
         let (reader, listed) = (self.store.reader(), Arc::clone(&plan));
         let contents = move |reader: &Reader, budget| reader.contents(&listed, budget);
@@ -83,14 +99,6 @@ impl Backend for Embedded {
             Contents::Collection(paths) => Fetched::Collection(paths),
             Contents::Document => Fetched::Document(view(reader, plan, budget)?),
         })
-    }
-
-    async fn select(
-        &self,
-        _: Vec<crate::Selection>,
-        _: Budget,
-    ) -> Result<Vec<crate::Selected>, BackendError> {
-        Err(BackendError::Unsupported("selections".into()))
     }
 
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {

@@ -50,10 +50,17 @@ pub fn measure(bench: &Bench) -> Result<Vec<Figure>> {
         Ok(ask(&store, &Rewriter::unrestricted(), &Identity::default(), data, guess.secret)?.xml)
     };
     let secrets = GUESSES.iter().map(find).collect::<Result<Vec<_>>>()?;
-    let mut figures = vec![compare(bench, data, &secrets, ("Embedded", &store), Target::AtMost(1.05))?];
+    let mut figures =
+        vec![compare(bench, data, &secrets, ("Embedded", &store), Target::AtMost(1.05))?];
     for database in warm_databases(bench)? {
         database.load(data)?;
-        figures.push(compare(bench, data, &secrets, (database.name(), &database.remote), Target::None)?);
+        figures.push(compare(
+            bench,
+            data,
+            &secrets,
+            (database.name(), &database.remote),
+            Target::None,
+        )?);
     }
     Ok(figures)
 }

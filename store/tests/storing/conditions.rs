@@ -63,7 +63,8 @@ fn users_who_share_rules_each_get_their_own_view_also_after_an_update() {
         };
         check("u");
         check("v");
-        let shift = "<x:remove select='//record[@n = 4]'/><x:update select='//@age[. = 1]'>2</x:update>";
+        let shift =
+            "<x:remove select='//record[@n = 4]'/><x:update select='//@age[. = 1]'>2</x:update>";
         change(&store, DOCUMENT, shift).unwrap();
         check("u");
     }
@@ -80,7 +81,8 @@ fn a_walk_to_ones_own_records_skips_those_of_others() {
 #[test]
 fn a_second_request_need_not_evaluate_a_condition_again() {
     let store = single(&wards(1000));
-    let plan = plan(&rewriter(&["deny read node //record[doctor != 'u']"]), DOCUMENT, "count(//record)");
+    let plan =
+        plan(&rewriter(&["deny read node //record[doctor != 'u']"]), DOCUMENT, "count(//record)");
     let briefly = || store.reader().brief(2000).query(&plan, Page::ALL, ROOMY).map(text);
     ask(&store, DOCUMENT, "count(//record)").unwrap();
     assert_eq!(briefly(), Err(StoreError::OverBudget));

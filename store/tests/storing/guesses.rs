@@ -170,7 +170,8 @@ impl Twins {
 
 fn each_pair(mut check: impl FnMut(u64, &mut Twins)) {
     let setting = |name, usual| std::env::var(name).map_or(usual, |text| text.parse().unwrap());
-    let (first, rounds): (u64, u64) = (setting("STORE_GUESS_SEED", 0), setting("STORE_GUESS_ROUNDS", 6));
+    let (first, rounds): (u64, u64) =
+        (setting("STORE_GUESS_SEED", 0), setting("STORE_GUESS_ROUNDS", 6));
     (first..first + rounds).for_each(|seed| check(seed, &mut Twins::new(seed)));
 }
 
@@ -256,7 +257,8 @@ fn an_update_reaches_the_limit_on_both_twins_or_on_neither() {
             let operations = operation.replace('@', &twins.path())
                 + &format!("<x:remove select=\"({})[1]\"/>", twins.path());
             let request = modifications(&operations);
-            let plan = twins.rewriter.update(&Identity::user("u"), &path(DOCUMENT), &request).unwrap();
+            let plan =
+                twins.rewriter.update(&Identity::user("u"), &path(DOCUMENT), &request).unwrap();
             let work = least(|work| fits(&twins.stores[0], &plan, work));
             let other = [work - 1, work].map(|work| fits(&twins.stores[1], &plan, work));
             assert_eq!(other, [false, true], "seed {seed}: {operations} under {:?}", twins.rules);
@@ -273,7 +275,11 @@ fn a_limit_does_not_tell_a_right_guess_from_a_wrong_one() {
         "deny read node //patient[age = 6]",
     ];
     let limit = |rules: &[&str], test: &str| {
-        let plan = plan(&rewriter(rules), DOCUMENT, &vec![format!("count(//patient{test})"); 10].join("+"));
+        let plan = plan(
+            &rewriter(rules),
+            DOCUMENT,
+            &vec![format!("count(//patient{test})"); 10].join("+"),
+        );
         least(|work| store.query(&plan, Page::ALL, Budget { work, ..ROOMY }).is_ok())
     };
     for [right, wrong] in [

@@ -26,8 +26,12 @@ fn written(view: &View, id: u32) -> String {
     let mut writer = Writer::new();
     view.write(id, |part| {
         match part {
-            Part::Start(name, changed) => writer.start_written(&name.to_qname().to_string(), changed),
-            Part::Attribute(name, value) => writer.attribute_written(&name.to_qname().to_string(), value),
+            Part::Start(name, changed) => {
+                writer.start_written(&name.to_qname().to_string(), changed)
+            }
+            Part::Attribute(name, value) => {
+                writer.attribute_written(&name.to_qname().to_string(), value)
+            }
             Part::End => writer.end_element(),
             Part::Text(text) => writer.text(text),
             Part::Comment(text) => writer.comment(text),
@@ -75,7 +79,9 @@ impl Pair {
     }
 
     fn is_named(&self, node: NodeId, local: &str) -> bool {
-        self.tree.name(node).is_some_and(|name| name.name.local == local && name.name.namespace.is_empty())
+        self.tree
+            .name(node)
+            .is_some_and(|name| name.name.local == local && name.name.namespace.is_empty())
     }
 
     fn number(&self, local: &str) -> u32 {
@@ -107,7 +113,11 @@ impl Pair {
         let siblings = tree.children(tree.parent(node).unwrap());
         let (before, after) = siblings.split_at(siblings.binary_search(&node).unwrap());
         self.check_walk(node, Way::FollowingSiblings, &after[1..]);
-        self.check_walk(node, Way::PrecedingSiblings, &Vec::from_iter(before.iter().rev().copied()));
+        self.check_walk(
+            node,
+            Way::PrecedingSiblings,
+            &Vec::from_iter(before.iter().rev().copied()),
+        );
     }
 
     fn check_walk(&self, from: NodeId, way: Way, all: &[NodeId]) {
@@ -150,21 +160,26 @@ fn every_walk_value_and_look_up_is_the_references() {
     for seed in 0..10 {
         let rng = &mut Rng::with_seed(seed);
         let mut rules: Vec<_> = (0..rng.u8(1..6)).map(|_| pick(rng, RULES)).collect();
-        rules.extend(["deny read node //m | //processing-instruction()", "accept position node //m"]);
+        rules.extend([
+            "deny read node //m | //processing-instruction()",
+            "accept position node //m",
+        ]);
         let xml = format!(
             "<r xmlns:p='urn:p'>{}<m xmlns='urn:m' xmlns:q='urn:q'>a<?t d?>b<q:e/></m>\
              <m xmlns:q='urn:q' q:x='1'>\n<?t d?>text<p:e/></m></r>",
             children(rng, 30, 0)
         );
         let source = Tree::load(DOCUMENT, xml.as_bytes(), &Limits::default()).unwrap();
-        let expected = reference::View::new(&policy(&rules), &Identity::user("u"), &source).unwrap();
+        let expected =
+            reference::View::new(&policy(&rules), &Identity::user("u"), &source).unwrap();
         let request = single(&xml).reader().in_place(ROOMY);
         let view = request.documents(&plan(&rewriter(&rules), "", "/")).unwrap().remove(0);
         println!("seed {seed}: {rules:?}");
         let pair = Pair::new(view, Arc::clone(expected.tree()));
         pair.tree.nodes().for_each(|node| pair.check_node(node));
         let root = pair.tree.root_element().unwrap();
-        let elements = pair.tree.children(root).iter().filter(|&&node| pair.tree.name(node).is_some());
+        let elements =
+            pair.tree.children(root).iter().filter(|&&node| pair.tree.name(node).is_some());
         for top in elements.copied().chain([NodeId::DOCUMENT; 12]) {
             for local in ["k", "a", "b"] {
                 found += pair.check_look_up(top, local, &value(rng));
