@@ -50,6 +50,7 @@ pub struct Error(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     cause: Cause,
+    is_catchable: bool,
     code: QName,
     message: String,
     span: Option<Span>,
@@ -67,7 +68,8 @@ impl Error {
     #[cold]
     pub fn named(code: QName, message: impl Into<String>) -> Self {
         let (cause, message) = (Cause::Query, message.into());
-        Self(Box::new(Details { cause, code, message, span: None, help: None, payload: None }))
+        let (span, help, payload) = (None, None, None);
+        Self(Box::new(Details { cause, is_catchable: true, code, message, span, help, payload }))
     }
 
     #[cold]
@@ -83,6 +85,11 @@ impl Error {
 
     fn caused_by(mut self, cause: Cause) -> Self {
         self.0.cause = cause;
+        self.uncatchable()
+    }
+
+    pub(crate) fn uncatchable(mut self) -> Self {
+        self.0.is_catchable = false;
         self
     }
 
@@ -117,7 +124,7 @@ impl Error {
     }
 
     pub fn is_catchable(&self) -> bool {
-        self.0.cause == Cause::Query
+        self.0.is_catchable
     }
 
     pub fn code(&self) -> &QName {

@@ -7,7 +7,7 @@ use xveil_xml::XML_NAMESPACE;
 
 use crate::functions::Call;
 use crate::model::{Item, Node, Sequence, TagName};
-use crate::syntax::{Name, NamespaceBinding};
+use crate::syntax::{Name, NamespaceBinding, Settings};
 use crate::{Meter, Result};
 
 /// What `.`, `/` and a relative path start from, outside any predicate or path.
@@ -27,8 +27,12 @@ pub type HostFunctionBody = Rc<dyn Fn(&Call) -> Result<Sequence>>;
 pub struct HostFunction {
     /// As for a [`Builtin`](crate::functions::Builtin); the name in it is for messages alone.
     pub signature: &'static str,
-    /// Whether a call is an updating expression in the sense of XQuery Update.
+    /// Whether it adds to the pending updates. If its result is `empty-sequence()`, a call is an
+    /// updating expression of XQuery Update. Else it may stand anywhere, as eXist-db's do.
     pub is_updating: bool,
+    /// Whether equal arguments give the same items, and a call has no effect. Then a loop may
+    /// call it just once.
+    pub is_stable: bool,
     pub body: HostFunctionBody,
 }
 
@@ -42,9 +46,11 @@ pub trait Host {
         Vec::new()
     }
 
-    /// Whether `import module` of this namespace needs no file.
-    fn has_module(&self, _namespace: &str) -> bool {
-        false
+    /// For [`parse`](crate::parse). A host with built-in modules or vendor syntax says so here.
+    fn syntax(&self) -> Settings {
+        let prefixes = self.prefixes().into_iter();
+        let namespaces = prefixes.map(|(prefix, uri)| (prefix.to_string(), uri.to_string()));
+        Settings { namespaces: namespaces.collect(), ..Settings::default() }
     }
 
     /// Asked before the built-in functions, so it may stand in for one.

@@ -189,4 +189,14 @@ impl Tree for StoredTree {
     fn find(&self, below: Id, test: &Test, value: &str, meter: &Meter) -> Result<Option<Vec<Id>>> {
         self.look_up(test, meter, |name| self.view.find(below, name, value))
     }
+
+    fn find_text(
+        &self,
+        below: Id,
+        element: &Test,
+        value: &str,
+        meter: &Meter,
+    ) -> Result<Option<Vec<Id>>> {
+        self.look_up(element, meter, |name| self.view.find_text(below, name, value))
+    }
 }

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use crate::atomic::{Atomic, Collation, DecimalFormat, resolve_uri};
+use crate::eval::Focus;
 use crate::model::{Array, Item, Map, Node, Sequence};
 use crate::syntax::Namespaces;
 use crate::{Error, Host, Meter, Result, Run};
@@ -15,6 +16,7 @@ pub struct Call<'a> {
     pub arguments: &'a [Sequence],
     /// The prefixes that are known where the function is named.
     pub namespaces: &'a Namespaces,
+    pub(crate) focus: Focus<'a>,
 }
 
 impl<'a> Call<'a> {

@@ -1,20 +1,27 @@
 //! The built-in functions. Each file has a group of them, and a table of their signatures.
 
+mod aggregates;
 mod arrays;
 mod call;
 mod collations;
+mod context;
 mod dates;
+mod deep_equal;
 mod formatting;
 mod higher_order;
 mod json;
 mod maps;
 mod markup;
+mod nodes;
 mod numbers;
 pub(crate) mod options;
 mod qnames;
 mod random;
 mod regexes;
+mod resources;
+mod sequences;
 mod signature;
+pub(crate) mod sort;
 mod strings;
 mod text_builder;
 mod uris;
@@ -24,6 +31,8 @@ use std::sync::LazyLock;
 use rustc_hash::FxHashMap;
 
 pub use call::Call;
+pub use deep_equal::deep_equal;
+pub(crate) use sequences::round_half_up;
 pub(crate) use signature::{Declared, Implicit};
 
 use crate::Result;
@@ -31,18 +40,25 @@ use crate::model::Sequence;
 use crate::syntax::{Name, ns};
 
 const TABLES: &[&[Builtin]] = &[
+    aggregates::FUNCTIONS,
     arrays::FUNCTIONS,
     collations::FUNCTIONS,
+    context::FUNCTIONS,
     dates::FUNCTIONS,
+    deep_equal::FUNCTIONS,
     formatting::FUNCTIONS,
     higher_order::FUNCTIONS,
     json::FUNCTIONS,
     maps::FUNCTIONS,
     markup::FUNCTIONS,
+    nodes::FUNCTIONS,
     numbers::FUNCTIONS,
     qnames::FUNCTIONS,
     random::FUNCTIONS,
     regexes::FUNCTIONS,
+    resources::FUNCTIONS,
+    sequences::FUNCTIONS,
+    sort::FUNCTIONS,
     strings::FUNCTIONS,
     uris::FUNCTIONS,
 ];

@@ -1,9 +1,10 @@
 //! Items.
 
 use std::borrow::Cow;
+use std::rc::Rc;
 
-use super::{Array, Function, Map, Node, NodeKind};
-use crate::atomic::Atomic;
+use super::{Array, Function, ItemType, Map, Node, NodeKind, Occurrence, SequenceType, Signature};
+use crate::atomic::{Atomic, AtomicType};
 use crate::{Error, Meter, Result};
 
 #[derive(Clone, Debug)]
@@ -33,6 +34,17 @@ impl Item {
             Self::Map(_) | Self::Array(_) => Some(1),
             Self::Atomic(_) | Self::Node(_) => None,
         }
+    }
+
+    /// The type of a function, or of a map or array as a function.
+    pub fn signature(&self) -> Rc<Signature> {
+        let key = match self {
+            Self::Function(function) => return function.signature().clone(),
+            Self::Array(_) => AtomicType::Integer,
+            _ => AtomicType::AnyAtomic,
+        };
+        let key = SequenceType::Of(ItemType::Atomic(key), Occurrence::One);
+        Rc::new(Signature { parameters: vec![key], result: SequenceType::ANY })
     }
 
     /// As `fn:string`.

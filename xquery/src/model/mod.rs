@@ -3,6 +3,7 @@
 mod arena;
 mod array;
 mod builder;
+mod copier;
 mod function;
 mod item;
 mod map;
@@ -14,6 +15,7 @@ mod types;
 
 pub use array::Array;
 pub use builder::Builder;
+pub(crate) use copier::Copier;
 pub use function::Function;
 pub use item::Item;
 pub use map::Map;

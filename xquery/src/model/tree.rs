@@ -154,4 +154,15 @@ pub trait Tree: Any {
     ) -> Result<Option<Vec<Id>>> {
         Ok(None)
     }
+
+    /// As [`find`](Self::find), for text nodes whose parent passes `element`.
+    fn find_text(
+        &self,
+        _below: Id,
+        _element: &Test,
+        _value: &str,
+        _meter: &Meter,
+    ) -> Result<Option<Vec<Id>>> {
+        Ok(None)
+    }
 }

@@ -1,0 +1,213 @@
+//! The clauses of a FLWOR. A tuple is the present content of the frame's slots; only `order by`
+//! and `group by` store tuples.
+
+use std::cmp::Ordering;
+
+use super::{Flow, Scope};
+use crate::atomic::{Atomic, Collation, deep_equal, hash_equal, order};
+use crate::buckets::Buckets;
+use crate::compile::ir::{Clause, Expr, OrderKey, Slot, Variable};
+use crate::functions::sort::stable_order;
+use crate::model::{Item, Sequence, SequenceBuilder};
+use crate::{Held, Result};
+
+/// What follows a clause. It is called once for each tuple.
+pub(super) type Next<'a> = &'a mut dyn FnMut() -> Flow;
+
+impl Scope<'_> {
+    pub(super) fn tuples(&self, clauses: &[Clause], next: Next) -> Flow {
+        self.meter.descend()?;
+        let [before @ .., last] = clauses else { return next() };
+        match last {
+            Clause::For { variable, allowing_empty, position, source } => self
+                .tuples(before, &mut || {
+                    self.for_each(variable, *allowing_empty, *position, source, next)
+                }),
+            Clause::Let(variable, value) => self.tuples(before, &mut || {
+                self.meter.descend()?;
+                self.bind(variable, self.value(value)?).map_err(|error| error.at(value.span))?;
+                next()
+            }),
+            Clause::Where(condition) => {
+                self.tuples(before, &mut || if self.test(condition)? { next() } else { Ok(()) })
+            }
+            Clause::Count(slot) => {
+                let mut count = 0_usize;
+                self.tuples(before, &mut || {
+                    self.meter.descend()?;
+                    count += 1;
+                    self.set(*slot, count.into());
+                    next()
+                })
+            }
+            Clause::Window(window) => self.tuples(before, &mut || self.windows(window, next)),
+            Clause::OrderBy { keys, kept } => self.order_by(before, keys, kept, next),
+            Clause::GroupBy { keys, others } => self.group_by(before, keys, others, next),
+        }
+    }
+
+    #[inline]
+    pub(super) fn bind(&self, variable: &Variable, value: Sequence) -> Result<()> {
+        let value = match &variable.declared_type {
+            Some(declared) => declared.check(value, self.meter)?,
+            None => value,
+        };
+        self.set(variable.slot, value);
+        Ok(())
+    }
+
+    fn for_each(
+        &self,
+        variable: &Variable,
+        allowing_empty: bool,
+        position: Option<Slot>,
+        source: &Expr,
+        next: Next,
+    ) -> Flow {
+        let mut count = 0_usize;
+        let mut take = |value: Sequence, count: usize| {
+            self.bind(variable, value)?;
+            position.into_iter().for_each(|slot| self.set(slot, count.into()));
+            next()
+        };
+        self.each(source, &mut |item: Item| {
+            count += 1;
+            take(item.into(), count)
+        })?;
+        if count == 0 && allowing_empty { take(Sequence::EMPTY, 0) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn order_by(&self, before: &[Clause], keys: &[OrderKey], kept: &[Slot], next: Next) -> Flow {
+        let (mut values, mut variables, mut held) = (Vec::new(), Vec::new(), Held::default());
+        self.tuples(before, &mut || {
+            self.meter.spend(keys.len() + kept.len())?;
+            for key in keys {
+                values.push(self.atom(&key.key)?);
+            }
+            variables.extend(kept.iter().map(|&slot| self.get(slot)));
+            held.set(size_of::<Sequence>() * (values.capacity() + variables.capacity()));
+            Ok(())
+        })?;
+        for (column, key) in keys.iter().enumerate() {
+            self.unify(&mut values, column, keys.len()).map_err(|error| error.at(key.key.span))?;
+        }
+        let row = |tuple: usize| &values[tuple * keys.len()..][..keys.len()];
+        let sorted = stable_order(values.len() / keys.len().max(1), self.meter, |a, b| {
+            for (key, (a, b)) in keys.iter().zip(row(a).iter().zip(row(b))) {
+                let order = self.compare_keys(key, a.as_ref(), b.as_ref())?;
+                if order.is_ne() {
+                    return Ok(if key.descending { order.reverse() } else { order });
+                }
+            }
+            Ok(Ordering::Equal)
+        })?;
+        drop(values);
+        sorted.into_iter().try_for_each(|tuple| {
+            self.meter.spend(1 + kept.len())?;
+            for (&slot, value) in kept.iter().zip(&mut variables[tuple * kept.len()..]) {
+                self.set(slot, std::mem::take(value));
+            }
+            next()
+        })
+    }
+
+    /// Checks that a column of keys has an order, and gives its numbers one type.
+    fn unify(&self, values: &mut [Option<Atomic>], column: usize, width: usize) -> Result<()> {
+        let (mut first, mut floating) = (None, None);
+        for value in values.iter().skip(column).step_by(width).flatten() {
+            match first {
+                Some(first) if value.as_str().is_none() || Atomic::as_str(first).is_none() => {
+                    order(first, value, &Collation::Codepoint)?;
+                }
+                Some(_) => {}
+                None => first = Some(value),
+            }
+            if matches!((value, floating), (Atomic::Double(_), _) | (Atomic::Float(_), None)) {
+                floating = Some(value.kind());
+            }
+        }
+        if let Some(floating) = floating {
+            for value in values.iter_mut().skip(column).step_by(width).flatten() {
+                *value = value.cast(floating)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn compare_keys(
+        &self,
+        key: &OrderKey,
+        a: Option<&Atomic>,
+        b: Option<&Atomic>,
+    ) -> Result<Ordering> {
+        if let (Some(a), Some(b)) = (a, b) {
+            self.meter.spend(key.collation.cost(a.heap_size() + b.heap_size()))?;
+            if let Some(order) = order(a, b, &key.collation)? {
+                return Ok(order);
+            }
+        }
+        // NaN stands between the empty key and all others.
+        let rank = |value: Option<&Atomic>| value.map(|value| !value.is_nan());
+        let order = rank(a).cmp(&rank(b));
+        Ok(if key.empty_greatest { order.reverse() } else { order })
+    }
+
+    #[inline(never)]
+    fn group_by(
+        &self,
+        before: &[Clause],
+        keys: &[(Slot, Slot, Collation)],
+        others: &[(Slot, Slot)],
+        next: Next,
+    ) -> Flow {
+        let (mut values, mut members) = (Vec::<Option<Atomic>>::new(), Vec::new());
+        let (mut buckets, mut held) = (Buckets::default(), Held::default());
+        self.tuples(before, &mut || {
+            let (start, mut hash, mut cost) = (values.len(), 0_u64, 1);
+            for (slot, _, collation) in keys {
+                let value = self.only_atom(&self.get(*slot))?;
+                cost += 1 + collation.cost(value.as_ref().map_or(0, Atomic::heap_size));
+                hash = hash.rotate_left(7)
+                    ^ value.as_ref().map_or(0, |value| hash_equal(value, collation));
+                hash = hash.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
+                values.push(value);
+            }
+            let mut found = None;
+            for group in buckets.with_hash(hash) {
+                self.meter.spend(cost)?;
+                let mut pairs = values[group * keys.len()..].iter().zip(&values[start..]).zip(keys);
+                if pairs.all(|(pair, key)| match pair {
+                    (Some(a), Some(b)) => deep_equal(a, b, &key.2),
+                    (a, b) => a.is_none() && b.is_none(),
+                }) {
+                    found = Some(group);
+                    values.truncate(start);
+                    break;
+                }
+            }
+            self.meter.spend(cost)?;
+            let group = found.unwrap_or_else(|| {
+                members.extend(others.iter().map(|_| SequenceBuilder::new()));
+                held.set(
+                    size_of::<Atomic>() * values.capacity()
+                        + size_of::<SequenceBuilder>() * members.capacity(),
+                );
+                buckets.push(hash)
+            });
+            let mut pairs = members[group * others.len()..].iter_mut().zip(others);
+            Ok(pairs.try_for_each(|(all, &(slot, _))| all.append(self.get(slot), self.meter))?)
+        })?;
+        let mut members = members.into_iter();
+        values.chunks(keys.len().max(1)).try_for_each(|values| {
+            self.meter.spend(keys.len() + others.len())?;
+            keys.iter().zip(values).for_each(|(key, value)| self.set(key.1, value.clone().into()));
+            others
+                .iter()
+                .zip(&mut members)
+                .for_each(|(other, all)| self.set(other.1, all.finish()));
+            next()
+        })
+    }
+}
