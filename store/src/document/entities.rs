@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use memchr::memchr2;
+use memchr::memchr3;
 use rustc_hash::FxHashSet;
 use xveil_xml::{Entities, FileFormat, Piece, doctype_length};
 
@@ -44,7 +44,12 @@ impl Expanded {
             out.push_str(&text[copied..reference.start]);
             let value =
                 entities.get(name).map(|value| value.replace('\r', "&#13;")).unwrap_or_default();
-            let value = format.with_line_ends(&value);
+            // A lone carriage return at its end could join a line feed after the reference.
+            let value = if format.with_line_ends("\n") == "\r\n" {
+                value.replace('\n', "\r\n")
+            } else {
+                value
+            };
             let start = out.len();
             out.push_str(
                 &Self::of(&format.markup_with_references(&value), entities, names, format).text,
@@ -55,8 +60,10 @@ impl Expanded {
         Self { text: out + &text[copied..], places }
     }
 
-    /// Turns pieces of the expanded text into pieces of the file's text.
-    pub fn contract(&self, pieces: Vec<Piece>, mut out: Pieces) -> Option<Vec<Piece>> {
+    /// Turns pieces of the expanded text into pieces of the file's text. Also tells whether an
+    /// expansion was written out.
+    pub fn contract(&self, pieces: Vec<Piece>, mut out: Pieces) -> Option<(Vec<Piece>, bool)> {
+        let mut is_written_out = false;
         for piece in pieces {
             let mut range = match piece {
                 Piece::Old(range) => range,
@@ -73,6 +80,7 @@ impl Expanded {
                         if *place == (range.start..end) {
                             out.keep(reference.clone());
                         } else {
+                            is_written_out = true;
                             out.add(self.text.get(range.start..end)?);
                         }
                         end
@@ -88,7 +96,7 @@ impl Expanded {
                 };
             }
         }
-        Some(out.list)
+        Some((out.list, is_written_out))
     }
 }
 
@@ -97,16 +105,17 @@ fn references(text: &str) -> impl Iterator<Item = (Range<usize>, &str)> {
     let (bytes, mut at) = (text.as_bytes(), 0);
     std::iter::from_fn(move || {
         loop {
-            let start = at + memchr2(b'&', b'<', &bytes[at..])?;
+            let found = at + memchr3(b'&', b'!', b'?', &bytes[at..])?;
+            let start = found - usize::from(bytes[found] != b'&' && bytes[..found].ends_with(b"<"));
             at = match &bytes[start..] {
                 [b'&', ..] => {
                     at = past(bytes, start, b";")?;
                     return Some((start..at, &text[start + 1..at - 1]));
                 }
-                [_, b'!', b'-', ..] => past(bytes, start + 4, b"-->")?,
-                [_, b'!', b'[', ..] => past(bytes, start, b"]]>")?,
-                [_, b'!', ..] => start + doctype_length(&bytes[start..])?,
-                [_, b'?', ..] => past(bytes, start, b"?>")?,
+                [b'<', b'!', b'-', ..] => past(bytes, start + 4, b"-->")?,
+                [b'<', b'!', b'[', ..] => past(bytes, start, b"]]>")?,
+                [b'<', b'!', ..] => start + doctype_length(&bytes[start..])?,
+                [b'<', b'?', ..] => past(bytes, start, b"?>")?,
                 _ => start + 1,
             };
         }

@@ -47,17 +47,7 @@ impl<'a> Merge<'a> {
             if origin.is_intact {
                 self.intact(origin, token.start)?;
             } else if self.new.kind(next) == Kind::Element {
-                let (markup, vocabulary) = (self.scanner.markup(&token)?, self.vocabulary);
-                let (old, new) = ((self.old, origin.old), (self.new, next));
-                StartTag {
-                    markup,
-                    offset: token.start,
-                    old,
-                    new,
-                    vocabulary,
-                    has_types: self.has_types,
-                }
-                .write(&mut self.out)?;
+                self.start_tag(next, origin.old, token)?;
                 open.push((next, origin.old));
                 id = self.new.attributes(next).end;
             } else if self.old.value(origin.old) == self.new.value(next)
@@ -71,8 +61,35 @@ impl<'a> Merge<'a> {
         Some(())
     }
 
+    fn start_tag(&mut self, new: Id, old: Id, token: Range<usize>) -> Option<()> {
+        let (markup, vocabulary) = (self.scanner.markup(&token)?, self.vocabulary);
+        let (attributes, were) = (self.new.attributes(new), self.old.attributes(old));
+        // Most are rebuilt only because of an edit above or below them.
+        let is_unchanged = self.has_same_label(new, old)
+            && attributes.len() == were.len()
+            && (attributes.end == self.new.end(new) || !markup.ends_with(b"/>"))
+            && attributes.zip(were).all(|(new, old)| {
+                self.has_same_label(new, old) && self.new.value(new) == self.old.value(old)
+            });
+        if is_unchanged {
+            self.out.keep(token);
+            return Some(());
+        }
+        let (old, new, has_types) = ((self.old, old), (self.new, new), self.has_types);
+        StartTag { markup, offset: token.start, old, new, vocabulary, has_types }
+            .write(&mut self.out)
+    }
+
+    /// Whether it is plain at a glance that two nodes have the same name and bindings.
+    #[inline]
+    fn has_same_label(&self, new: Id, old: Id) -> bool {
+        let (new, old, vocabulary) = (self.new.class(new), self.old.class(old), self.vocabulary);
+        let has_bindings = || vocabulary.has_bindings(new) || vocabulary.has_bindings(old);
+        new == old || (vocabulary.name(new) == vocabulary.name(old) && !has_bindings())
+    }
+
     fn has_same_name(&self, new: Id, old: Id) -> bool {
-        self.name(self.new, new) == self.name(self.old, old)
+        self.has_same_label(new, old) || self.name(self.new, new) == self.name(self.old, old)
     }
 
     fn name(&self, tree: &Tree, id: Id) -> &'a str {
@@ -117,7 +134,10 @@ impl<'a> Merge<'a> {
                 break kept.is_none().then_some(self.scanner.offset..self.scanner.size)?;
             }
             let Token { gap, markup } = self.scanner.token()?;
-            if !gap.range.is_empty() {
+            if node == kept && gaps.is_empty() && self.is_just(&ids, gap.value) {
+                self.out.keep(gap.range);
+                return Some(markup);
+            } else if !gap.range.is_empty() {
                 gaps.push(gap);
             }
             if node == kept {
@@ -130,6 +150,15 @@ impl<'a> Merge<'a> {
         };
         self.siblings(ids, &gaps);
         Some(markup)
+    }
+
+    /// Whether the siblings `ids` are this text and nothing else.
+    fn is_just(&self, ids: &Range<Id>, text: &str) -> bool {
+        match ids.len() {
+            0 => text.is_empty(),
+            1 => self.new.kind(ids.start).is_text() && self.new.value(ids.start) == text,
+            _ => false,
+        }
     }
 
     /// Edits join and split nothing but whole texts, so each old one is looked for in the new ones.

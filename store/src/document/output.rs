@@ -19,6 +19,7 @@ impl Pieces {
         Self { format, list: Vec::new(), size: 0, last: 0 }
     }
 
+    #[inline]
     pub fn keep(&mut self, range: Range<usize>) {
         if range.is_empty() {
             return;

@@ -42,11 +42,11 @@ impl Document {
         vocabulary: &mut Arc<Vocabulary>,
     ) -> Result<(Vec<Segment>, Option<Self>), StoreError> {
         let edited = || StoreError::Edited(self.path.clone());
-        let mut reads_back =
-            self.alters_attributes || self.needs_its_size || any_has_markup(&self.entities);
+        let mut reads_back = self.alters_attributes || self.needs_its_size;
+        let has_markup = any_has_markup(&self.entities);
         let bookmarks = old.file().bookmarks.clone();
         let bytes = match previous {
-            Previous::OnDisk(file) if self.format.is_utf8() && !reads_back => {
+            Previous::OnDisk(file) if self.format.is_utf8() && !reads_back && !has_markup => {
                 let scanner = Scanner::of_file(&old.tree, &bookmarks, file).ok_or_else(edited)?;
                 let pieces = self.merge(old, scanner, vocabulary).ok_or_else(edited)?;
                 return Ok((pieces.into_iter().map(Segment::from).collect(), None));
@@ -60,14 +60,21 @@ impl Document {
             Previous::Held(bytes) => Cow::Borrowed(&**bytes),
         };
         let text = self.format.exact_text(&bytes).map_err(|_| edited())?;
-        let pieces = if any_has_markup(&self.entities) {
+        let pieces = if has_markup {
             let expanded = Expanded::new(&text, &self.entities, self.format);
-            self.merge(old, Scanner::of_text(&old.tree, &[], expanded.text.as_bytes()), vocabulary)
-                .and_then(|pieces| expanded.contract(pieces, Pieces::new(self.format)))
+            let scanner = Scanner::of_text(&old.tree, &bookmarks, expanded.text.as_bytes());
+            let pieces = self.merge(old, scanner, vocabulary).ok_or_else(edited)?;
+            let contracted = expanded.contract(pieces, Pieces::new(self.format));
+            let (pieces, is_written_out) = contracted.ok_or_else(edited)?;
+            reads_back |= is_written_out;
+            Some(pieces)
         } else {
             self.merge(old, Scanner::of_text(&old.tree, &bookmarks, text.as_bytes()), vocabulary)
         };
         let pieces = pieces.ok_or_else(edited)?;
+        if matches!(previous, Previous::OnDisk(_)) && self.format.is_utf8() && !reads_back {
+            return Ok((pieces.into_iter().map(Segment::from).collect(), None));
+        }
         let next = self.format.splice(&bytes, &text, &pieces).or_else(|| {
             // Only text and values have character references.
             reads_back = true;
