@@ -33,6 +33,10 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
         copy_of(members(call)?.iter().rev(), call.meter)
     }),
     Builtin::new("array:size(array(*)) as xs:integer", |call| Ok(members(call)?.len().into())),
+    Builtin::new(
+        "array:sort(array(*), [xs:string?], [function(item()*) as xs:anyAtomicType*]) as array(*)",
+        sort,
+    ),
     Builtin::new("array:subarray(array(*), xs:integer, [xs:integer]) as array(*)", subarray),
     Builtin::new("array:tail(array(*)) as array(*)", |call| {
         call.array(0)?.get(1)?;
@@ -181,4 +185,17 @@ fn fold_left(call: &Call) -> Result<Sequence> {
 fn fold_right(call: &Call) -> Result<Sequence> {
     let (zero, action) = (call.argument(1).clone(), call.function(2)?);
     members(call)?.iter().try_rfold(zero, |sum, one| call.invoke(action, vec![one.clone(), sum]))
+}
+
+fn sort(call: &Call) -> Result<Sequence> {
+    let (members, collation, mut keys) = (members(call)?, call.collation(1)?, Members::default());
+    for member in members {
+        let key = match call.item(2) {
+            Some(key) => call.invoke(key, vec![member.clone()])?,
+            None => member.clone().atomized(call.meter)?,
+        };
+        keys.push(key, call.meter)?;
+    }
+    let order = super::sort::sort_order(&keys.0, &collation, call.meter)?;
+    copy_of(order.into_iter().map(|index| &members[index]), call.meter)
 }

@@ -4,6 +4,7 @@ use roxmltree::Node;
 use xveil_xquery::atomic::{Atomic, collapse_space};
 use xveil_xquery::model::{Item, Sequence};
 use xveil_xquery::serialize::{Parameters, serialize};
+use xveil_xquery::update::PendingUpdates;
 use xveil_xquery::{ERROR_NAMESPACE, Error, Result};
 
 use crate::catalog::content;
@@ -12,6 +13,7 @@ use crate::run;
 
 pub struct Answer {
     pub value: Sequence,
+    pub updates: PendingUpdates,
     pub parameters: Parameters,
 }
 

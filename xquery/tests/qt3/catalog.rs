@@ -168,6 +168,12 @@ impl Suite {
         self.sets.clone()
     }
 
+    /// The catalog does not list them.
+    pub fn update_sets(&self) -> Vec<PathBuf> {
+        let entries = std::fs::read_dir(self.root.join("upd")).unwrap();
+        entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).collect()
+    }
+
     pub fn cases<'a>(
         &'a self,
         file: &'a Path,

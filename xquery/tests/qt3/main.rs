@@ -145,3 +145,8 @@ fn check(sets: fn(&Suite) -> Vec<PathBuf>) {
 fn xquery_suite() {
     check(Suite::catalog_sets);
 }
+
+#[test]
+fn update_suite() {
+    check(Suite::update_sets);
+}

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xveil_xquery::model::Sequence;
+use xveil_xquery::model::{Item, Sequence};
 use xveil_xquery::serialize::{Method, Parameters, serialize};
 use xveil_xquery::syntax::Module;
 use xveil_xquery::{Limits, Meter, Query, Result};
@@ -47,21 +47,40 @@ fn answer(query: &str, host: &CaseHost) -> Result<Answer> {
     let (module, meter) = (parse(query, host)?, meter());
     let parameters = Parameters::from_prolog(&module.prolog)?;
     let outcome = Query::compile(&module, host, &meter)?.run(host, &meter)?;
-    Ok(Answer { value: outcome.value, parameters })
+    Ok(Answer { value: outcome.value, updates: outcome.updates, parameters })
+}
+
+/// Runs the queries in turn. One that updates leaves the next its new documents, of which the
+/// first is the context item.
+fn last_answer(queries: &[String], host: &mut CaseHost) -> Result<Answer> {
+    let (query, later) = queries.split_first().unwrap();
+    let answer = answer(query, host)?;
+    for (_, value) in &mut host.variables {
+        if let Some(Item::Node(document)) = value.single().filter(|_| !answer.updates.is_empty()) {
+            *value = answer.updates.apply_to(document, &meter())?.into();
+        }
+    }
+    if later.is_empty() {
+        return Ok(answer);
+    }
+    host.context = host.variables.first().and_then(|(_, value)| value.get(0));
+    last_answer(later, host)
 }
 
 /// A failure is told as the query, what was expected and what came.
 pub fn case(case: &Case) -> Result<(), String> {
-    let host = CaseHost::new(case).map_err(|error| format!("  its environment fails: {error}"))?;
-    let query = content(children(case.element, "test").next().unwrap(), case.file);
-    let answer = answer(&query, &host);
+    let mut host =
+        CaseHost::new(case).map_err(|error| format!("  its environment fails: {error}"))?;
+    let queries: Vec<_> =
+        children(case.element, "test").map(|test| content(test, case.file)).collect();
+    let answer = last_answer(&queries, &mut host);
     let expected = children(case.element, "result").next().unwrap().first_element_child().unwrap();
     if (Judge { host: &host, answer: &answer }).holds(expected) {
         return Ok(());
     }
     let wanted = &expected.document().input_text()[expected.range()];
     let got = match &answer {
-        Ok(Answer { value, parameters }) if wanted.contains("serialization") => {
+        Ok(Answer { value, parameters, .. }) if wanted.contains("serialization") => {
             serialize(value, parameters, &meter())
         }
         Ok(Answer { value, .. }) => {
@@ -74,7 +93,7 @@ pub fn case(case: &Case) -> Result<(), String> {
     let got = got.unwrap_or_else(|error| error.to_string());
     Err(format!(
         "  query:    {}\n  expected: {}\n  got:      {}",
-        brief(&query),
+        brief(&queries.join(" THEN ")),
         brief(wanted),
         brief(&got)
     ))
