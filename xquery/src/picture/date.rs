@@ -100,7 +100,7 @@ impl<'a> Marker<'a> {
         let weekday = (moment.days() + 3).rem_euclid(7);
         let day_of_year =
             |moment: Moment| moment.days() - days_from_civil(moment.year.into(), 1, 0);
-        // A week belongs to the year and the month of its Thursday.
+        // Weeks are counted by their Thursdays.
         let thursday = || moment.plus_span(i128::from(3 - weekday) * DAY).unwrap_or(moment);
         let (number, name): (Option<i64>, _) = match self.component {
             'Y' => (Some(moment.year.into()), None),
@@ -109,7 +109,11 @@ impl<'a> Marker<'a> {
             'd' => (Some(day_of_year(moment)), None),
             'F' => (Some(weekday + 1), Some(WEEKDAYS[weekday as usize])),
             'W' => (Some((day_of_year(thursday()) + 6) / 7), None),
-            'w' => (Some((i64::from(thursday().day) + 6) / 7), None),
+            // A month's last days go on with its count, and its first may do so with the one before.
+            'w' => match i64::from(moment.day) + 3 - weekday {
+                day @ 1.. => (Some((day + 6) / 7), None),
+                _ => (Some((i64::from(thursday().day) + 6) / 7), None),
+            },
             'H' => (Some(moment.hour.into()), None),
             'h' => (Some((i64::from(moment.hour) + 11) % 12 + 1), None),
             'm' => (Some(moment.minute.into()), None),
@@ -133,7 +137,12 @@ impl<'a> Marker<'a> {
             return self.write_number(out, number?.unsigned_abs().into());
         };
         let start = out.len();
-        out.extend(case.apply(name).chars().take(self.max.unwrap_or(usize::MAX)));
+        let length = match self.max {
+            // A name that is too long gets its usual three letters, if the width allows.
+            Some(max) if max < name.len() => max.min(self.min.unwrap_or(0).max(3)),
+            _ => name.len(),
+        };
+        out.push_str(&case.apply(&name[..length]));
         self.pad(out, start);
         Some(())
     }
