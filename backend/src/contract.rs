@@ -80,6 +80,9 @@ pub enum BackendError {
     Timeout,
     #[error("the backend failed")]
     Failed { detail: String },
+    /// The database is up, but could not answer this read. It may answer a simpler one.
+    #[error("the backend failed")]
+    Raised { detail: String },
     #[error("the backend failed during the update, which may or may not have been applied")]
     OutcomeUnknown { detail: String },
 }

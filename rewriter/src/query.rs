@@ -8,7 +8,9 @@ use xveil_xml::{Name, is_xml_char};
 
 use crate::error::{Fault, RequestError};
 use crate::limits::Limits;
+use crate::plan::Comparison;
 use crate::rules::USER_PARAMETER;
+use crate::scalar::parse_number;
 use crate::xpath::{self, Ast, Environment, Form, Parsed};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -44,6 +46,18 @@ impl Query {
             .and_then(|()| xpath::parse(text, &mut Names { policy_namespaces, bindings }, limits));
         let Parsed { ast, named_context } = parsed.map_err(|fault| fault.in_request(text))?;
         Ok(Self { ast, text: text.into(), named_context })
+    }
+
+    /// Whether it has `<` or the like against a string that is no number, which is never true.
+    pub fn orders_text(&self) -> bool {
+        let is_text =
+            |side: &Ast| matches!(&side.form, Form::Str(text) if parse_number(text).is_nan());
+        let ordering = |part: &Ast| match &part.form {
+            Form::Compare(Comparison::Equal | Comparison::NotEqual, ..) => None,
+            Form::Compare(_, left, right) => (is_text(left) || is_text(right)).then_some(()),
+            _ => None,
+        };
+        self.ast.find_map(&ordering).is_some()
     }
 
     /// The path in a leading `doc('…')` or `collection('…')`. The caller must run the query there.

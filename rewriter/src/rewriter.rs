@@ -53,6 +53,13 @@ impl Rewriter {
         Self { rules, limits: Limits::default(), unrestricted: true, views: RwLock::default() }
     }
 
+    /// Lets everyone do everything, with this policy's `id()`: for documents that are views already.
+    pub fn for_views(&self) -> Self {
+        let id_attributes = self.policy().id_attributes.clone();
+        let policy = Policy { id_attributes, ..Policy::clone(Self::unrestricted().policy()) };
+        Self { rules: Rules::empty(Arc::new(policy)), ..Self::unrestricted() }
+    }
+
     pub fn policy(&self) -> &Arc<Policy> {
         &self.rules.policy
     }

@@ -27,7 +27,7 @@ const MISTYPED: Garbled = Garbled("it is not of the query's type");
 
 impl From<Garbled> for BackendError {
     fn from(Garbled(fault): Garbled) -> Self {
-        Self::failed(format!("the reply cannot be used: {fault}"))
+        Self::Raised { detail: format!("the reply cannot be used: {fault}") }
     }
 }
 

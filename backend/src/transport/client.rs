@@ -70,7 +70,8 @@ impl From<FailedWrite> for BackendError {
     fn from(FailedWrite { fault, may_have_changed }: FailedWrite) -> Self {
         match may_have_changed {
             true => Self::OutcomeUnknown { detail: fault.to_string() },
-            false => fault.into(),
+            false if fault == Fault::Timeout => Self::Timeout,
+            false => Self::failed(fault.to_string()),
         }
     }
 }

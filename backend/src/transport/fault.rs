@@ -54,6 +54,7 @@ impl From<Fault> for BackendError {
     fn from(fault: Fault) -> Self {
         match fault {
             Fault::Timeout => Self::Timeout,
+            Fault::Raised(_) => Self::Raised { detail: fault.to_string() },
             other => Self::failed(other.to_string()),
         }
     }

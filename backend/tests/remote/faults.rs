@@ -21,7 +21,7 @@ async fn relayed(kind: Kind, xml: &str) -> (Site, Relay, Client) {
 
 fn failed<T: std::fmt::Debug>(result: Result<T, BackendError>) -> String {
     match result {
-        Err(BackendError::Failed { detail }) => detail,
+        Err(BackendError::Failed { detail } | BackendError::Raised { detail }) => detail,
         other => panic!("expected a failure: {other:?}"),
     }
 }
@@ -124,7 +124,9 @@ async fn an_update_whose_reply_is_lost_is_not_sent_again_and_says_so() {
             matches!(outcome, Err(BackendError::OutcomeUnknown { .. })),
             "{kind:?}: {outcome:?}"
         );
-        assert_eq!(relay.marked_requests(), before + 1, "{kind:?}");
+        // eXist-db 6.2 is also asked for lost indexes.
+        let asked = 1 + usize::from(kind == Kind::Exist);
+        assert_eq!(relay.marked_requests(), before + asked, "{kind:?}");
         assert_eq!(site.server.dump(&site.path), "<a><b/></a>", "{kind:?}");
     }
 }

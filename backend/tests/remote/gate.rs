@@ -43,7 +43,7 @@ async fn altered(
 
 async fn refusal(change: impl Fn(&str) -> String + Send + Sync + 'static) -> String {
     match altered(change).await.0.probe().await {
-        Err(BackendError::Failed { detail }) => detail,
+        Err(BackendError::Failed { detail } | BackendError::Raised { detail }) => detail,
         other => panic!("expected a refusal: {other:?}"),
     }
 }

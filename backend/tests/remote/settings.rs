@@ -51,7 +51,7 @@ async fn https_trusts_the_ca_setting_for_the_right_name_and_nothing_else() {
             }
             match Client::new(&config, &site.path).string("/a").await {
                 Ok(text) => assert!(accepted && text == "1", "{kind:?}"),
-                Err(BackendError::Failed { detail }) => {
+                Err(BackendError::Failed { detail } | BackendError::Raised { detail }) => {
                     assert!(!accepted && detail.contains("certificate"), "{kind:?}: {detail}");
                 }
                 Err(other) => panic!("{kind:?}: {other}"),

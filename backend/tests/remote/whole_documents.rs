@@ -41,7 +41,7 @@ impl Client {
 
 fn detail(result: Result<(), BackendError>) -> String {
     match result {
-        Err(BackendError::Failed { detail }) => detail,
+        Err(BackendError::Failed { detail } | BackendError::Raised { detail }) => detail,
         other => panic!("expected a failure: {other:?}"),
     }
 }

@@ -36,6 +36,14 @@ pub struct Limits {
     #[serde(deserialize_with = "positive")]
     pub result_bytes: usize,
     work: NonZeroU64,
+    #[serde(deserialize_with = "positive")]
+    xquery_memory_bytes: usize,
+    #[serde(deserialize_with = "positive")]
+    xquery_recursion: usize,
+    #[serde(deserialize_with = "positive")]
+    xquery_nesting: usize,
+    #[serde(deserialize_with = "positive")]
+    selection_bytes: usize,
     #[serde(rename = "evaluation_seconds", deserialize_with = "seconds")]
     pub evaluation_time: Duration,
     #[serde(rename = "client_seconds", deserialize_with = "seconds")]
@@ -53,7 +61,7 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        let (text, budget) = (xveil_rewriter::Limits::default(), Budget::default());
+        let service @ xveil_service::Limits { text, budget, .. } = Default::default();
         Self {
             body_bytes: 16 << 20,
             all_bodies_bytes: 256 << 20,
@@ -64,6 +72,10 @@ impl Default for Limits {
             operations: text.operations,
             result_bytes: budget.result_bytes,
             work: NonZeroU64::new(budget.work).unwrap_or(NonZeroU64::MIN),
+            xquery_memory_bytes: service.memory_bytes,
+            xquery_recursion: service.recursion,
+            xquery_nesting: service.nesting,
+            selection_bytes: service.selection_bytes,
             evaluation_time: budget.time,
             client_time: Duration::from_secs(30),
             shutdown_time: Duration::from_secs(30),
@@ -79,6 +91,7 @@ impl Limits {
     pub(super) fn check(&self) -> miette::Result<()> {
         for (key, value, most) in [
             ("query_nesting", self.query_nesting, MOST_NESTING),
+            ("xquery_nesting", self.xquery_nesting, Self::default().xquery_nesting),
             ("xml_depth", self.xml_depth, MOST_XML_DEPTH),
             ("connections", self.connections, MOST_CONNECTIONS),
         ] {
@@ -105,6 +118,17 @@ impl Limits {
             time: self.evaluation_time,
             work: self.work.get(),
             result_bytes: self.result_bytes,
+        }
+    }
+
+    pub fn of_service(&self) -> xveil_service::Limits {
+        xveil_service::Limits {
+            budget: self.budget(),
+            text: self.text(),
+            memory_bytes: self.xquery_memory_bytes,
+            recursion: self.xquery_recursion,
+            nesting: self.xquery_nesting,
+            selection_bytes: self.selection_bytes,
         }
     }
 

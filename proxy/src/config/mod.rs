@@ -14,6 +14,7 @@ use miette::{IntoDiagnostic, bail};
 use serde::{Deserialize, Deserializer, de};
 use xveil_backend::{Backend, BackendConfig, Embedded};
 use xveil_policy::PolicyFile;
+use xveil_service::Language;
 use xveil_store::{OpenError, Store};
 
 pub use auth::{
@@ -39,6 +40,8 @@ pub struct Config {
     #[serde(default)]
     pub trusted_proxies: Networks,
     pub policy: PathBuf,
+    #[serde(default)]
+    pub language: Language,
     pub backend: BackendConfig,
     pub tls: Option<TlsConfig>,
     #[serde(default)]

@@ -1,15 +1,11 @@
 //! What a client asks for, in whichever dialect.
 
-use xveil_rewriter::{Bindings, Page};
+use xveil_service::ClientQuery;
 
 pub enum Action {
     /// A document's view, or a collection's listing.
     Fetch,
-    Query {
-        xpath: String,
-        bindings: Bindings,
-        page: Page,
-    },
+    Query(Box<ClientQuery>),
     Update {
         modifications: String,
     },

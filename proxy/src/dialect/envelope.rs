@@ -53,3 +53,10 @@ pub fn add_pair(parameters: &mut Parameters, node: Node) -> Result<(), Problem> 
 pub fn query_text(root: Node, text: Option<String>) -> Result<String, Problem> {
     text.ok_or_else(|| refusal(root, "needs a `text` element that holds the query"))
 }
+
+/// An element as XML that stands by itself.
+pub fn markup(element: Node) -> String {
+    let mut writer = xveil_xml::Writer::new();
+    writer.node(element);
+    writer.finish()
+}

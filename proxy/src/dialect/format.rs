@@ -4,9 +4,10 @@ use hyper::header::{self, HeaderValue};
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode};
 use serde::Serialize;
+use xveil_service::Dialect;
 
-use super::route::Dialect;
-use super::{Body, Problem, Response, exist, full};
+use super::route::dialect_of;
+use super::{Body, Problem, Response, full};
 
 pub const XML: &str = "application/xml; charset=UTF-8";
 pub const TEXT: &str = "text/plain; charset=UTF-8";
@@ -36,7 +37,7 @@ impl Format {
     pub fn of(parts: &Parts) -> Self {
         let accepted = parts.headers.get_all(header::ACCEPT).iter();
         Self {
-            dialect: Dialect::of(parts.uri.path()).map(|(dialect, _)| dialect),
+            dialect: dialect_of(parts.uri.path()).map(|(dialect, _)| dialect),
             url: parts.uri.clone(),
             json: prefers_json(accepted.filter_map(|value| value.to_str().ok())),
             head: parts.method == Method::HEAD,
@@ -76,8 +77,8 @@ impl Format {
     }
 
     fn exist_path(&self) -> Option<String> {
-        let (dialect, rest) = Dialect::of(self.url.path())?;
-        Some(exist::full_path(dialect.path(rest).ok()?.as_str()))
+        let (dialect, rest) = dialect_of(self.url.path())?;
+        Some(dialect.uri(dialect.path(rest).ok()?.as_str()))
     }
 
     pub(super) fn json(&self, media_type: &'static str, value: &impl Serialize) -> Response {
@@ -89,6 +90,15 @@ impl Format {
         let length = HeaderValue::from(text.len());
         let mut response = self.streamed(media_type, full(text));
         response.headers_mut().insert(header::CONTENT_LENGTH, length);
+        response
+    }
+
+    /// With a media type that the client chose.
+    pub(super) fn typed(&self, media_type: &str, text: String) -> Response {
+        let mut response = self.whole(TEXT, text);
+        let (media_type, _) = media_type.split_once(';').unwrap_or((media_type, ""));
+        let value = HeaderValue::from_str(&format!("{media_type}; charset=UTF-8"));
+        response.headers_mut().extend(value.map(|value| (header::CONTENT_TYPE, value)));
         response
     }
 

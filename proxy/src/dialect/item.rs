@@ -1,14 +1,8 @@
 //! One item of an answer, as both dialects write it.
 
-use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Item, Kind};
 
 use super::{Problem, indent};
-
-/// A number as the real servers spell it: as XPath does, but for the infinities.
-pub fn schema_number(number: f64) -> String {
-    format_number(number).replace("Infinity", "INF")
-}
 
 /// Writes a node as it stands in XML, `depth` levels in.
 pub fn write_node(out: &mut String, item: &Item, step: Option<&str>, depth: usize) {

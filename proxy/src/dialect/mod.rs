@@ -18,7 +18,7 @@ mod reply;
 mod request;
 mod route;
 mod style;
-mod variables;
+mod xpath;
 
 use bytes::Bytes;
 use http_body_util::combinators::UnsyncBoxBody;
@@ -29,7 +29,8 @@ pub use action::Action;
 pub use format::Format;
 pub use problem::Problem;
 pub use reply::Reply;
-pub use request::{Request, parse};
+pub use request::parse;
+pub use xpath::{as_xpath, context};
 
 /// An error in the body cuts the connection, so that a partial reply does not look whole.
 pub type Body = UnsyncBoxBody<Bytes, BackendError>;

@@ -97,6 +97,11 @@ impl Parameters {
         }
     }
 
+    /// Takes the serialization parameters that are left.
+    pub fn serialization(&mut self) -> Vec<(String, String)> {
+        self.take_all(xveil_service::is_serialization_parameter).collect()
+    }
+
     pub fn refusal(&self, name: &str, verdict: &str) -> Problem {
         Problem::bad_request(format!("the {} `{name}` {verdict}", self.noun))
     }

@@ -4,6 +4,7 @@ use hyper::StatusCode;
 use serde::Serialize;
 use xveil_backend::json;
 use xveil_rewriter::RequestError;
+use xveil_service::QueryError;
 use xveil_xml::{XmlError, escape_text, is_xml_char};
 
 /// All of it is shown to the client.
@@ -90,6 +91,17 @@ impl From<RequestError> for Problem {
             if error.too_large { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::BAD_REQUEST };
         let position = Some((error.line(), error.column()));
         Self { status, detail: error.message, help: error.help, position, request_id: None }
+    }
+}
+
+impl From<QueryError> for Problem {
+    fn from(error: QueryError) -> Self {
+        let status = match error.is_over_limit {
+            true => StatusCode::UNPROCESSABLE_ENTITY,
+            false => StatusCode::BAD_REQUEST,
+        };
+        let (detail, QueryError { help, position, .. }) = (error.to_string(), error);
+        Self { status, detail, help, position, request_id: None }
     }
 }
 

@@ -7,12 +7,12 @@ use hyper::body::Frame;
 use hyper::header::{HeaderName, HeaderValue};
 use serde_json::json;
 use xveil_backend::{DocumentStream, Fetched};
-use xveil_rewriter::{Answer, DocumentPath, UpdateWarning};
+use xveil_rewriter::{DocumentPath, UpdateWarning};
+use xveil_service::{Body, Results};
 
 use super::format::{JSON, XML};
-use super::route::Dialect;
 use super::style::{Shape, Style};
-use super::{Action, Format, Problem, Response, basex, exist, frames, indent};
+use super::{Format, Problem, Response, basex, exist, frames, indent};
 
 const WARNING: HeaderName = HeaderName::from_static("xveil-warning");
 const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
@@ -21,56 +21,48 @@ const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 pub struct Reply {
     format: Format,
     style: Style,
-    names_collection: bool,
 }
 
 impl Reply {
-    pub(super) fn new(format: Format, style: Style, action: &Action) -> Self {
-        let names_collection =
-            matches!(action, Action::Query { xpath, .. } if calls_collection(xpath));
-        Self { format, style, names_collection }
+    pub(super) fn new(format: Format, style: Style) -> Self {
+        Self { format, style }
     }
 
-    /// The path that a query runs on: what its `doc()` or `collection()` names, else the URL's.
-    pub fn context(
-        &self,
-        path: &DocumentPath,
-        named: Option<&str>,
-    ) -> Result<DocumentPath, Problem> {
-        let Some(name) = named else { return Ok(path.clone()) };
-        let root = DocumentPath::default();
-        match self.style.shape {
-            // eXist-db resolves only a document's name against the URL.
-            Shape::Exist(_) if !self.names_collection => Dialect::Exist.named(path, name),
-            Shape::Exist(_) => Dialect::Exist.named(&root, name),
-            Shape::Basex(_) => Dialect::Basex.named(&root, name),
+    pub fn results(&self, results: &Results) -> Result<Response, Problem> {
+        let style = self.style.as_in(results);
+        if let Shape::Exist(options) = &style.shape {
+            options.check_start(results)?;
         }
-    }
-
-    pub fn answer(&self, answer: Answer) -> Result<Response, Problem> {
-        if let Shape::Exist(options) = &self.style.shape {
-            options.check_start(&answer)?;
-        }
-        if self.format.json {
-            return Ok(self.format.json(JSON, &xveil_backend::json::answer(&answer)));
-        }
+        let entries = match &results.body {
+            Body::Text { text, .. } => {
+                let media_type = results.media_type.as_deref().unwrap_or(XML);
+                return Ok(self.format.typed(media_type, text.clone()));
+            }
+            _ if self.format.json => {
+                return Ok(self.format.json(JSON, &xveil_service::json::results(results)));
+            }
+            Body::Items(entries) => entries,
+        };
         let mut out = String::new();
-        if self.style.declaration
-            && !matches!(&self.style.shape, Shape::Basex(options) if !options.declares(&answer))
+        if style.declaration
+            && !matches!(&style.shape, Shape::Basex(options) if !options.declares(entries))
         {
             out.push_str(XML_DECLARATION);
         }
-        let media_type = match &self.style.shape {
+        let media_type = match &style.shape {
             Shape::Exist(options) => {
-                options.write(&mut out, &answer, self.style.step())?;
+                options.write(&mut out, results.hits, entries, style.step())?;
                 XML
             }
             Shape::Basex(options) => {
-                options.write(&mut out, &answer, self.style.step())?;
+                options.write(&mut out, entries, style.step())?;
                 options.media_type
             }
         };
-        Ok(self.format.whole(media_type, out))
+        Ok(match &results.media_type {
+            Some(chosen) => self.format.typed(chosen, out),
+            None => self.format.whole(media_type, out),
+        })
     }
 
     pub fn fetched(&self, path: &DocumentPath, fetched: Fetched) -> Result<Response, Problem> {
@@ -113,16 +105,4 @@ impl Reply {
         let body = StreamBody::new(frames::of_equal_size(view).map_ok(Frame::data));
         self.format.streamed(media_type, body.boxed_unsync())
     }
-}
-
-/// Whether a literal in the query is the argument of `collection()`.
-fn calls_collection(mut xpath: &str) -> bool {
-    while let Some(at) = xpath.find(['"', '\'']) {
-        let call = xpath[..at].trim_end().strip_suffix('(');
-        if call.is_some_and(|name| name.trim_end().ends_with("collection")) {
-            return true;
-        }
-        xpath = xpath[at + 1..].split_once(&xpath[at..=at]).map_or("", |(_, rest)| rest);
-    }
-    false
 }

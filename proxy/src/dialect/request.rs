@@ -3,10 +3,11 @@
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
 use xveil_rewriter::DocumentPath;
+use xveil_service::Dialect;
 use xveil_xml::Limits;
 
 use super::parameters::{CACHE_BUSTER, Parameters};
-use super::route::{self, Dialect};
+use super::route::{self, dialect_of};
 use super::style::Style;
 use super::{Action, Format, Problem, Reply, basex, envelope, exist, preconditions};
 
@@ -22,9 +23,9 @@ pub struct Request {
 
 pub fn parse(parts: &Parts, body: &[u8], limits: &Limits) -> Result<Request, Problem> {
     let url_path = parts.uri.path();
-    let (dialect, rest) = Dialect::of(url_path).ok_or_else(|| route::not_offered(url_path))?;
+    let (dialect, rest) = dialect_of(url_path).ok_or_else(|| route::not_offered(url_path))?;
     check_method(&parts.method)?;
-    let path = dialect.path(rest)?;
+    let path = dialect.path(rest).map_err(Problem::bad_request)?;
     let mut parameters = Parameters::new("parameter");
     parameters.add_form(parts.uri.query().unwrap_or_default().as_bytes(), None)?;
     let (mut action, style) = if parts.method == Method::POST {
@@ -34,10 +35,11 @@ pub fn parse(parts: &Parts, body: &[u8], limits: &Limits) -> Result<Request, Pro
     };
     preconditions::check(&parts.headers, &action)?;
     let format = Format::of(parts);
-    if let Action::Query { page, .. } = &mut action {
-        page.count_hits |= format.json;
+    if let Action::Query(query) = &mut action {
+        query.path = path.clone();
+        query.page.count_hits |= format.json;
     }
-    let reply = Reply::new(format, style, &action);
+    let reply = Reply::new(format, style);
     Ok(Request { path, action, reply })
 }
 

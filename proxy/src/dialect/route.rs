@@ -1,66 +1,18 @@
-//! Which dialect a URL belongs to, and which documents it names.
-
-use std::borrow::Cow;
+//! Which dialect a URL belongs to.
 
 use hyper::StatusCode;
-use percent_encoding::percent_decode_str;
-use xveil_rewriter::DocumentPath;
+use xveil_service::Dialect;
 
 use super::Problem;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    Exist,
-    Basex,
-}
-
-impl Dialect {
-    /// The dialect, and the rest of the URL's path.
-    pub fn of(url_path: &str) -> Option<(Self, &str)> {
-        let exist = below(url_path, "/exist/rest").map(|rest| (Self::Exist, rest));
-        exist.or_else(|| below(url_path, "/rest").map(|rest| (Self::Basex, rest)))
-    }
-
-    /// Takes percent-encoded text from the database's root.
-    pub fn path(self, encoded: &str) -> Result<DocumentPath, Problem> {
-        let path = normalize(&decode(encoded)?)?;
-        match (self, below(path.as_str(), "db")) {
-            // eXist-db's root collection is `/db`, and clients may leave it out.
-            (Self::Exist, Some(rest)) => normalize(rest),
-            _ => Ok(path),
-        }
-    }
-
-    /// Resolves the argument of `doc()` or `collection()`. A relative one starts from `base`.
-    pub fn named(self, base: &DocumentPath, name: &str) -> Result<DocumentPath, Problem> {
-        let name = match self {
-            Self::Exist => name.strip_prefix("xmldb:exist://").filter(|rest| rest.starts_with('/')),
-            Self::Basex => None,
-        }
-        .unwrap_or(name);
-        if name.split('/').next().is_some_and(|first| first.contains(':')) {
-            return Err(Problem::bad_request("doc() and collection() do not take a URL")
-                .with_help("give a path in the database"));
-        }
-        match self {
-            Self::Basex => normalize(name),
-            Self::Exist if name.starts_with('/') => self.path(name),
-            Self::Exist => normalize(&format!("{base}/{}", decode(name)?)),
-        }
-    }
+/// The dialect, and the rest of the URL's path.
+pub fn dialect_of(url_path: &str) -> Option<(Dialect, &str)> {
+    let exist = below(url_path, "/exist/rest").map(|rest| (Dialect::Exist, rest));
+    exist.or_else(|| below(url_path, "/rest").map(|rest| (Dialect::Basex, rest)))
 }
 
 fn below<'a>(path: &'a str, prefix: &str) -> Option<&'a str> {
     path.strip_prefix(prefix).filter(|rest| rest.is_empty() || rest.starts_with('/'))
-}
-
-fn decode(encoded: &str) -> Result<Cow<'_, str>, Problem> {
-    let decoded = percent_decode_str(encoded).decode_utf8();
-    decoded.map_err(|_| Problem::bad_request("the path is not UTF-8"))
-}
-
-fn normalize(text: &str) -> Result<DocumentPath, Problem> {
-    DocumentPath::parse(text).map_err(|error| Problem::bad_request(error.to_string()))
 }
 
 /// The refusal for a URL outside both dialects.

@@ -1,6 +1,7 @@
 //! How a request asks for its answer to be written.
 
-use super::route::Dialect;
+use xveil_service::{Dialect, Results};
+
 use super::{basex, exist};
 
 #[derive(Clone)]
@@ -24,6 +25,20 @@ impl Style {
             Dialect::Basex => Shape::Basex(basex::Options::default()),
         };
         Self { shape, indent: false, declaration: false }
+    }
+
+    /// With what the query itself asks for.
+    pub fn as_in(&self, results: &Results) -> Self {
+        let mut style = self.clone();
+        style.indent = results.indent.unwrap_or(style.indent);
+        style.declaration = results.declaration.unwrap_or(style.declaration);
+        match &mut style.shape {
+            Shape::Exist(options) => options.item_per_line &= results.indent != Some(false),
+            Shape::Basex(options) => {
+                options.separator = results.separator.clone().or(options.separator.take());
+            }
+        }
+        style
     }
 
     /// One level of indentation, if it is wanted.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::sync::Arc;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -23,6 +24,7 @@ pub struct Metrics {
     reloads: [AtomicU64; 2],
     /// Misses, then hits.
     plan_lookups: [AtomicU64; 2],
+    pub fallbacks: Arc<AtomicU64>,
 }
 
 #[derive(Clone, Default)]
@@ -96,6 +98,8 @@ impl Metrics {
             ["miss", "hit"],
             self.plan_lookups.each_ref().map(|count| count.load(Relaxed)),
         );
+        page.counter("fallbacks_total", "Queries that the database refused or failed on.");
+        page.sample("", self.fallbacks.load(Relaxed));
         page.gauge("ready", "Whether the backend passed its last probe.");
         page.sample("", u8::from(gauges.is_ready));
         page.gauge("requests_in_flight", "Requests in progress.");

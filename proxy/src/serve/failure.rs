@@ -4,6 +4,7 @@ use hyper::StatusCode;
 use hyper::header::{self, HeaderValue};
 use xveil_backend::BackendError;
 use xveil_rewriter::{RequestError, RewriteError};
+use xveil_service::ServiceError;
 
 use crate::auth::{Authenticator, Refusal};
 use crate::dialect::{Format, Problem, Response};
@@ -97,7 +98,9 @@ impl Failure {
             | Self::Unavailable(reason) => Some(reason),
             Self::Forbidden(detail)
             | Self::Backend(
-                BackendError::Failed { detail } | BackendError::OutcomeUnknown { detail },
+                BackendError::Failed { detail }
+                | BackendError::Raised { detail }
+                | BackendError::OutcomeUnknown { detail },
             ) => Some(detail),
             _ => None,
         }
@@ -112,7 +115,9 @@ fn backend_problem(error: &BackendError) -> Problem {
         BackendError::OverBudget => problem(StatusCode::UNPROCESSABLE_ENTITY),
         BackendError::TooLarge => problem(StatusCode::PAYLOAD_TOO_LARGE),
         BackendError::Timeout => problem(StatusCode::GATEWAY_TIMEOUT),
-        BackendError::Failed { .. } => problem(StatusCode::BAD_GATEWAY),
+        BackendError::Failed { .. } | BackendError::Raised { .. } => {
+            problem(StatusCode::BAD_GATEWAY)
+        }
         BackendError::OutcomeUnknown { .. } => problem(StatusCode::BAD_GATEWAY)
             .with_help("it was not retried; read the document before you send it again"),
     }
@@ -142,5 +147,16 @@ impl From<RewriteError> for Failure {
 impl From<BackendError> for Failure {
     fn from(error: BackendError) -> Self {
         Self::Backend(error)
+    }
+}
+
+impl From<ServiceError> for Failure {
+    fn from(error: ServiceError) -> Self {
+        match error {
+            ServiceError::Query(error) => Self::Request(error.into()),
+            ServiceError::Rewrite(error) => error.into(),
+            ServiceError::Backend(error) => error.into(),
+            ServiceError::Bug => Self::Bug,
+        }
     }
 }

@@ -36,7 +36,11 @@ impl Generation {
         let authenticator = Authenticator::new(&config.auth, &policy, throttle)?;
         Ok(Self {
             version: short_digest(&policy.file.text).into(),
-            plans: Plans::new(Rewriter::new(policy, limits.text())?, limits.plan_cache_entries),
+            plans: Plans::new(
+                Rewriter::new(policy, limits.text())?,
+                config.language,
+                limits.plan_cache_entries,
+            ),
             tls: config.tls.as_ref().map(|tls| acceptor(tls, &authenticator)).transpose()?,
             authenticator,
             trusted_proxies: config.trusted_proxies.clone(),

@@ -9,6 +9,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Version};
 use xveil_backend::BackendError;
 use xveil_policy::Day;
+use xveil_service::Service;
 
 use super::activity::Exchange;
 use super::admission::Permit;
@@ -122,7 +123,7 @@ impl Call {
         let request = dialect::parse(&self.head, body, &self.server.config.limits.text().xml)?;
         match &request.action {
             Action::Fetch => self.record.asks(Operation::Read, None),
-            Action::Query { xpath, .. } => self.record.asks(Operation::Query, Some(xpath)),
+            Action::Query(query) => self.record.asks(Operation::Query, Some(&query.text)),
             Action::Update { modifications } => {
                 self.record.asks(Operation::Update, Some(modifications));
             }
@@ -137,7 +138,7 @@ impl Call {
         let mut work = self.generation.plans.prepare(
             user,
             Day::current(),
-            &request,
+            (&request.path, request.action),
             &self.server.observer.metrics,
         );
         self.record.path = Some(work.as_ref().map_or(request.path, |work| work.path().clone()));
@@ -160,7 +161,12 @@ impl Call {
         }
         self.server.readiness.require(budget.time).await?;
         match work {
-            Work::Query(plan, page) => Ok(reply.answer(backend.query(plan, page, budget).await?)?),
+            Work::XPath(user, query, plan, page) => {
+                Ok(reply.results(&self.service().xpath(&user, &query, plan, page).await?.into())?)
+            }
+            Work::XQuery(user, query) => {
+                Ok(reply.results(&Box::pin(self.service().xquery(user, *query)).await?)?)
+            }
             Work::Update(plan) => {
                 plan.warnings().iter().for_each(|warning| self.record.warn(warning));
                 let is_anonymous =
@@ -176,7 +182,7 @@ impl Call {
                 Ok(reply.updated(changed, plan.warnings()))
             }
             Work::Fetch(plan) => {
-                let fetched = backend.fetch(Arc::clone(&plan), budget).await?;
+                let fetched = self.service().fetch(Arc::clone(&plan)).await?;
                 let response = reply.fetched(plan.setting().path(), fetched)?;
                 Ok(match (&self.head.method, self.head.version) {
                     (&Method::HEAD, _) => response,
@@ -187,6 +193,13 @@ impl Call {
                 })
             }
         }
+    }
+
+    fn service(&self) -> Service {
+        let Server { backend, config, observer, .. } = &*self.server;
+        let rewriter = Arc::clone(self.generation.plans.rewriter());
+        let fallbacks = Arc::clone(&observer.metrics.fallbacks);
+        Service::counting(Arc::clone(backend), rewriter, config.limits.of_service(), fallbacks)
     }
 
     fn finish(mut self, mut result: Result<Response, Failure>) -> hyper::Response<ReplyBody> {
@@ -201,6 +214,7 @@ impl Call {
             }
             Err(Failure::Backend(
                 BackendError::Failed { .. }
+                | BackendError::Raised { .. }
                 | BackendError::OutcomeUnknown { .. }
                 | BackendError::Timeout,
             )) => self.server.readiness.doubt(),

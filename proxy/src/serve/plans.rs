@@ -6,20 +6,22 @@ use std::sync::Arc;
 
 use xveil_policy::{Day, Identity};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
-use xveil_rewriter::{Bindings, DocumentPath, Page, Rewriter, Scalar};
+use xveil_rewriter::{Bindings, DocumentPath, Page, Query, Rewriter, Scalar};
+use xveil_service::{ClientQuery, Language};
 use xveil_xml::Name;
 
 use super::failure::Failure;
 use crate::auth::Authenticated;
 use crate::cache::CacheByHash;
-use crate::dialect::{Action, Request};
+use crate::dialect::{self, Action};
 use crate::observe::Metrics;
 
 /// A plan grows with its request, which counts as one more entry for each so many bytes.
 const BYTES_PER_ENTRY: usize = 256;
 
 pub struct Plans {
-    rewriter: Rewriter,
+    rewriter: Arc<Rewriter>,
+    language: Language,
     hasher: RandomState,
     recent: CacheByHash<Arc<Entry>>,
 }
@@ -27,7 +29,8 @@ pub struct Plans {
 /// What the backend is asked to do.
 pub enum Work {
     Fetch(Arc<Plan>),
-    Query(Arc<Plan>, Page),
+    XPath(Arc<Identity>, Arc<Query>, Arc<Plan>, Page),
+    XQuery(Arc<Identity>, Box<ClientQuery>),
     Update(Arc<UpdatePlan>),
 }
 
@@ -53,16 +56,17 @@ struct Entry {
     /// Two keys may have one hash.
     key: Key,
     plan: Arc<Plan>,
-    /// The argument of a leading `doc()` or `collection()`, which each dialect resolves its way.
-    named_context: Option<String>,
+    /// Absent for a fetch.
+    query: Option<Arc<Query>>,
 }
 
 impl Plans {
-    pub fn new(rewriter: Rewriter, entries: usize) -> Self {
-        Self { rewriter, hasher: RandomState::new(), recent: CacheByHash::new(entries) }
+    pub fn new(rewriter: Rewriter, language: Language, entries: usize) -> Self {
+        let (hasher, recent) = (RandomState::new(), CacheByHash::new(entries));
+        Self { rewriter: Arc::new(rewriter), language, hasher, recent }
     }
 
-    pub fn rewriter(&self) -> &Rewriter {
+    pub fn rewriter(&self) -> &Arc<Rewriter> {
         &self.rewriter
     }
 
@@ -70,56 +74,79 @@ impl Plans {
         &self,
         user: &Authenticated,
         today: Day,
-        request: &Request,
+        (path, action): (&DocumentPath, Action),
         metrics: &Metrics,
     ) -> Result<Work, Failure> {
-        let user = &dated(user.identity(), today);
-        Ok(match &request.action {
-            Action::Fetch => Work::Fetch(self.read(user, request, None, metrics)?),
-            Action::Query { xpath, bindings, page } => {
-                Work::Query(self.read(user, request, Some((xpath, bindings)), metrics)?, *page)
-            }
+        let user = dated(user.identity(), today);
+        Ok(match action {
+            Action::Fetch => Work::Fetch(self.documents(&user, path, metrics)?),
+            Action::Query(query) => match self.xpath(&user, &query, metrics)? {
+                Some((xpath, plan)) => Work::XPath(user, xpath, plan, query.page),
+                None => Work::XQuery(user, query),
+            },
             Action::Update { modifications } => {
-                let plan = self.rewriter.update(user, &request.path, modifications)?;
-                Work::Update(Arc::new(plan))
+                Work::Update(Arc::new(self.rewriter.update(&user, path, &modifications)?))
             }
         })
     }
 
-    fn read(
+    fn documents(
         &self,
         user: &Arc<Identity>,
-        request: &Request,
-        query: Option<(&str, &Bindings)>,
+        path: &DocumentPath,
         metrics: &Metrics,
     ) -> Result<Arc<Plan>, Failure> {
-        let context = |named: Option<&str>| request.reply.context(&request.path, named);
-        let key = Key::new(user, &request.path, query);
-        let hash = self.hasher.hash_one(&key);
-        let known = self.recent.get(&hash).filter(|entry| {
-            let Entry { key: known, plan, named_context } = &**entry;
-            *known == key
-                && (named_context.is_none()
-                    || context(named_context.as_deref())
-                        .is_ok_and(|path| &path == plan.setting().path()))
-        });
+        let key = Key::new(user, path, None);
+        let known = self.recall(&key);
         metrics.count_plan_lookup(known.is_some());
-        if let Some(entry) = known {
-            return Ok(Arc::clone(&entry.plan));
+        match known {
+            Some(entry) => Ok(Arc::clone(&entry.plan)),
+            None => Ok(self.keep(key, self.rewriter.documents(user, path)?, None)),
         }
-        let (plan, named_context) = match query {
-            None => (self.rewriter.documents(user, &request.path)?, None),
-            Some((xpath, bindings)) => {
-                let query = self.rewriter.parse(xpath, bindings)?;
-                let named = query.named_context();
-                let plan = self.rewriter.query(user, &context(named)?, &query)?;
-                (plan, named.map(str::to_owned))
-            }
+    }
+
+    /// Nothing if the query is XQuery.
+    fn xpath(
+        &self,
+        user: &Arc<Identity>,
+        asked: &ClientQuery,
+        metrics: &Metrics,
+    ) -> Result<Option<(Arc<Query>, Arc<Plan>)>, Failure> {
+        let (xpath, bindings) = match (self.language, dialect::as_xpath(asked)) {
+            (Language::XQuery, _) | (Language::Auto, Err(_)) => return Ok(None),
+            (_, xpath) => xpath?,
         };
+        // Each dialect resolves a leading `doc()` or `collection()` its own way.
+        let context = |query: &Query| dialect::context(asked, &xpath, query.named_context());
+        let key = Key::new(user, &asked.path, Some((&xpath, &bindings)));
+        let known = self.recall(&key).and_then(|entry| {
+            let query = entry.query.as_ref()?;
+            let is_there = query.named_context().is_none()
+                || context(query).is_ok_and(|path| &path == entry.plan.setting().path());
+            is_there.then(|| (Arc::clone(query), Arc::clone(&entry.plan)))
+        });
+        if known.is_some() {
+            metrics.count_plan_lookup(true);
+            return Ok(known);
+        }
+        let Some(query) = self.language.xpath(|| self.rewriter.parse(&xpath, &bindings))? else {
+            return Ok(None);
+        };
+        metrics.count_plan_lookup(false);
+        let plan = self.rewriter.query(user, &context(&query)?, &query)?;
+        let query = Arc::new(query);
+        Ok(Some((Arc::clone(&query), self.keep(key, plan, Some(query)))))
+    }
+
+    fn recall(&self, key: &Key) -> Option<Arc<Entry>> {
+        self.recent.get(&self.hasher.hash_one(key)).filter(|entry| entry.key == *key)
+    }
+
+    fn keep(&self, key: Key, plan: Plan, query: Option<Arc<Query>>) -> Arc<Plan> {
         let (plan, weight) = (Arc::new(plan), 1 + key.bytes() / BYTES_PER_ENTRY);
-        let entry = Entry { key, plan: Arc::clone(&plan), named_context };
-        self.recent.insert(hash, Arc::new(entry), weight);
-        Ok(plan)
+        let hash = self.hasher.hash_one(&key);
+        self.recent.insert(hash, Arc::new(Entry { key, plan: Arc::clone(&plan), query }), weight);
+        plan
     }
 }
 
@@ -136,7 +163,8 @@ fn dated(identity: &Arc<Identity>, today: Day) -> Arc<Identity> {
 impl Work {
     pub fn path(&self) -> &DocumentPath {
         match self {
-            Self::Fetch(plan) | Self::Query(plan, _) => plan.setting().path(),
+            Self::Fetch(plan) | Self::XPath(_, _, plan, _) => plan.setting().path(),
+            Self::XQuery(_, query) => &query.path,
             Self::Update(plan) => plan.setting().path(),
         }
     }
@@ -198,11 +226,17 @@ mod tests {
         let peer = Peer { address: [127, 0, 0, 1].into(), certificate: None };
         let user =
             authenticator.authenticate(&head.headers, &peer, peer.address).await.ok().unwrap();
-        let request = crate::dialect::parse(&head, &[], &Limits::default().xml).unwrap();
+        let path = DocumentPath::parse("a.xml").unwrap();
 
-        let plans = Plans::new(Rewriter::new(policy, Limits::default()).unwrap(), 100);
+        let plans =
+            Plans::new(Rewriter::new(policy, Limits::default()).unwrap(), Language::Auto, 100);
         let [eve, again, morning] = ["20301231", "20301231", "20310101"].map(|day| {
-            match plans.prepare(&user, day.parse().unwrap(), &request, &Metrics::default()) {
+            match plans.prepare(
+                &user,
+                day.parse().unwrap(),
+                (&path, Action::Fetch),
+                &Metrics::default(),
+            ) {
                 Ok(Work::Fetch(plan)) => plan,
                 _ => panic!("no plan"),
             }

@@ -1,12 +1,13 @@
 //! BaseX's serialization methods and listings.
 
 use hyper::StatusCode;
-use xveil_rewriter::{Answer, DocumentPath, Item, Kind};
+use xveil_rewriter::{DocumentPath, Item, Kind};
+use xveil_service::Entry;
 use xveil_xml::{Event, escape_attribute, escape_text};
 
 use super::NAMESPACE;
 use crate::dialect::format::XML;
-use crate::dialect::item::{require_content, schema_number, write_node};
+use crate::dialect::item::{require_content, write_node};
 use crate::dialect::listing::Level;
 use crate::dialect::{Problem, indent};
 
@@ -35,33 +36,29 @@ impl Default for Options {
 
 impl Options {
     /// Whether an XML declaration comes first, if one is asked for.
-    pub fn declares(&self, answer: &Answer) -> bool {
-        let has_nodes = matches!(answer, Answer::Nodes { items, .. } if !items.is_empty());
+    pub fn declares(&self, entries: &[Entry]) -> bool {
+        let has_nodes = matches!(entries.first(), Some(Entry::Node(_)));
         self.method == Method::Xml || self.method == Method::Basex && has_nodes
     }
 
     pub fn write(
         &self,
         out: &mut String,
-        answer: &Answer,
+        entries: &[Entry],
         step: Option<&str>,
     ) -> Result<(), Problem> {
-        match answer {
-            Answer::String(text) if self.method == Method::Xml => escape_text(out, text),
-            Answer::String(text) => out.push_str(text),
-            Answer::Number(number) => out.push_str(&schema_number(*number)),
-            Answer::Boolean(truth) => out.push_str(&truth.to_string()),
-            Answer::Nodes { items, .. } => {
-                let default = match (self.method, step) {
-                    (Method::Basex, _) | (Method::Xml, Some(_)) => "\n",
-                    _ => "",
-                };
-                for (index, item) in items.iter().enumerate() {
-                    if index > 0 {
-                        out.push_str(self.separator.as_deref().unwrap_or(default));
-                    }
-                    self.node(out, item, step)?;
-                }
+        let default = match (self.method, step) {
+            (Method::Basex, _) | (Method::Xml, Some(_)) => "\n",
+            _ => "",
+        };
+        for (index, entry) in entries.iter().enumerate() {
+            if index > 0 {
+                out.push_str(self.separator.as_deref().unwrap_or(default));
+            }
+            match entry {
+                Entry::Node(item) => self.node(out, item, step)?,
+                Entry::Value { text, .. } if self.method == Method::Xml => escape_text(out, text),
+                Entry::Value { text, .. } => out.push_str(text),
             }
         }
         Ok(())

@@ -4,7 +4,7 @@ mod reply;
 mod request;
 mod variables;
 
-pub use reply::{Options, full_path, listing, modifications};
+pub use reply::{Options, listing, modifications};
 pub use request::{from_envelope, from_parameters};
 
 const NAMESPACE: &str = "http://exist.sourceforge.net/NS/exist";

@@ -1,33 +1,13 @@
 //! eXist-db's `result`, listing and `modifications` documents.
 
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
-use xveil_rewriter::{Answer, DocumentPath, Item, Kind};
+use xveil_rewriter::{DocumentPath, Item, Kind};
+use xveil_service::{Dialect, Entry, Results, encode_name};
 use xveil_xml::{escape_attribute, escape_text};
 
 use super::{INDENT, NAMESPACE};
 use crate::dialect::Problem;
-use crate::dialect::item::{require_content, schema_number, write_node};
+use crate::dialect::item::{require_content, write_node};
 use crate::dialect::listing::Level;
-
-/// eXist-db's names are URI segments, which clients append to a URL as they are.
-const NOT_IN_NAMES: &AsciiSet = &CONTROLS
-    .add(b' ')
-    .add(b'"')
-    .add(b'#')
-    .add(b'%')
-    .add(b'<')
-    .add(b'>')
-    .add(b'?')
-    .add(b'[')
-    .add(b']')
-    .add(b'^')
-    .add(b'`')
-    .add(b'{')
-    .add(b'|')
-    .add(b'}');
-
-/// Up to here a double holds every integer.
-const EXACT_INTEGERS: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
 
 #[derive(Clone)]
 pub struct Options {
@@ -44,17 +24,10 @@ impl Default for Options {
     }
 }
 
-/// The size of the whole answer, and of its page.
-fn hits_and_count(answer: &Answer) -> (usize, usize) {
-    match answer {
-        Answer::Nodes { hits, items } => (hits.unwrap_or(items.len()), items.len()),
-        _ => (1, 1),
-    }
-}
-
 impl Options {
-    pub fn check_start(&self, answer: &Answer) -> Result<(), Problem> {
-        let (hits, _) = hits_and_count(answer);
+    pub fn check_start(&self, results: &Results) -> Result<(), Problem> {
+        // They are counted for any start but the first.
+        let hits = results.hits.unwrap_or(0);
         if hits == 0 || usize::try_from(self.start).is_ok_and(|start| (1..=hits).contains(&start)) {
             return Ok(());
         }
@@ -65,10 +38,11 @@ impl Options {
     pub fn write(
         &self,
         out: &mut String,
-        answer: &Answer,
+        hits: Option<usize>,
+        entries: &[Entry],
         step: Option<&str>,
     ) -> Result<(), Problem> {
-        let (hits, count) = hits_and_count(answer);
+        let (hits, count) = (hits.unwrap_or(entries.len()), entries.len());
         if self.wrap {
             out.push_str(&format!(
                 r#"<exist:result xmlns:exist="{NAMESPACE}" exist:hits="{hits}" exist:start="{}" exist:count="{count}""#,
@@ -76,36 +50,24 @@ impl Options {
             ));
             out.push_str(if count == 0 { "/>" } else { ">" });
         }
-        let is_bare_text = |item: &Item| item.kind == Kind::Text && !self.typed;
-        let has_text =
-            matches!(answer, Answer::Nodes { items, .. } if items.iter().any(is_bare_text));
-        // A line break beside a text node would become part of it.
-        let breaks = self.item_per_line && !has_text;
-        let begin_item = |out: &mut String, index: usize| match (breaks, self.wrap) {
-            (true, true) => out.extend(["\n", INDENT]),
-            (true, false) if index > 0 => out.push('\n'),
-            _ => {}
+        let is_bare_text = |entry: &Entry| match entry {
+            Entry::Node(item) => item.kind == Kind::Text && !self.typed,
+            Entry::Value { .. } => !self.wrap,
         };
-        let mut value = |schema_type: &str, text: &str| {
-            begin_item(out, 0);
-            if self.wrap {
-                self.typed_element(out, "value", &[("type", schema_type)], text);
-            } else {
-                escape_text(out, text);
+        // A line break beside text would become part of it.
+        let breaks = self.item_per_line && !entries.iter().any(is_bare_text);
+        for (index, entry) in entries.iter().enumerate() {
+            match (breaks, self.wrap) {
+                (true, true) => out.extend(["\n", INDENT]),
+                (true, false) if index > 0 => out.push('\n'),
+                _ => {}
             }
-        };
-        match answer {
-            Answer::String(text) => value("xs:string", text),
-            Answer::Boolean(truth) => value("xs:boolean", &truth.to_string()),
-            Answer::Number(number) => {
-                let is_integer = number.fract() == 0.0 && number.abs() <= EXACT_INTEGERS;
-                value(if is_integer { "xs:integer" } else { "xs:double" }, &schema_number(*number));
-            }
-            Answer::Nodes { items, .. } => {
-                for (index, item) in items.iter().enumerate() {
-                    begin_item(out, index);
-                    self.node(out, item, step.filter(|_| breaks))?;
+            match entry {
+                Entry::Node(item) => self.node(out, item, step.filter(|_| breaks))?,
+                Entry::Value { item_type, text } if self.wrap => {
+                    self.typed_element(out, "value", &[("type", item_type)], text);
                 }
+                Entry::Value { text, .. } => escape_text(out, text),
             }
         }
         if self.wrap && count > 0 {
@@ -136,7 +98,7 @@ impl Options {
             }
             (true, Kind::Text, _) => self.typed_element(out, "text", &[], &item.content),
             (true, Kind::Document, _) => {
-                let uri = full_path(item.path.as_deref().unwrap_or_default());
+                let uri = Dialect::Exist.uri(item.path.as_deref().unwrap_or_default());
                 self.start_tag(out, "document", &[("uri", &uri)]);
                 write_node(out, item, step, depth);
                 out.push_str("</exist:document>");
@@ -170,24 +132,18 @@ impl Options {
     }
 }
 
-/// A path as eXist-db spells it.
-pub fn full_path(path: &str) -> String {
-    let separator = if path.is_empty() { "" } else { "/" };
-    format!("/db{separator}{}", utf8_percent_encode(path, NOT_IN_NAMES))
-}
-
 /// Dates, owners and permissions are left out: they would tell of hidden changes.
 pub fn listing(path: &DocumentPath, documents: &[String]) -> String {
     let level = Level::of(path, documents);
     let mut out = format!("<exist:result xmlns:exist=\"{NAMESPACE}\">\n{INDENT}");
     out.push_str("<exist:collection name=\"");
-    escape_attribute(&mut out, &full_path(path.as_str()));
+    escape_attribute(&mut out, &Dialect::Exist.uri(path.as_str()));
     out.push_str("\">\n");
     let collections = level.collections.keys().map(|name| ("collection", name));
     for (element, name) in collections.chain(level.documents.iter().map(|name| ("resource", name)))
     {
         out.extend([INDENT, INDENT, "<exist:", element, " name=\""]);
-        escape_attribute(&mut out, &utf8_percent_encode(name, NOT_IN_NAMES).to_string());
+        escape_attribute(&mut out, &encode_name(name));
         out.push_str("\"/>\n");
     }
     out + INDENT + "</exist:collection>\n</exist:result>"

@@ -1,20 +1,18 @@
 //! eXist-db's parameters and its `query` envelope.
 
 use roxmltree::Node;
-use xveil_rewriter::Page;
+use xveil_rewriter::{DocumentPath, Page};
+use xveil_service::{ClientQuery, Dialect};
 use xveil_xml::Limits;
 
 use super::variables::{self, own_name};
 use super::{NAMESPACE, Options};
 use crate::dialect::parameters::{CACHE_BUSTER, Parameters};
-use crate::dialect::prolog::Prolog;
 use crate::dialect::style::{Shape, Style};
-use crate::dialect::variables::Given;
 use crate::dialect::{Action, Problem, envelope};
 
 const DEFAULT_PAGE: i64 = 10;
 const NO_STYLESHEETS: &str = "fetch the XML and transform it in the client";
-const ASK_FOR_JSON: &str = "for JSON, send `Accept: application/json`";
 
 pub fn from_parameters(
     mut parameters: Parameters,
@@ -29,7 +27,7 @@ pub fn from_parameters(
         (Some(_), Some(_)) => return Err(parameters.refusal("_xpath", "repeats `_query`")),
         (query, xpath) => query.or(xpath),
     };
-    let mut given = Given::default();
+    let mut given = ClientQuery::new("", Dialect::Exist, DocumentPath::default());
     if let Some(xml) = parameters.take("_variables") {
         let in_parameter = |problem: Problem| Problem {
             detail: format!("in the parameter `_variables`: {}", problem.detail),
@@ -51,7 +49,7 @@ pub fn from_parameters(
         "use `_query`, with `_start`, `_howmany`, `_wrap`, `_indent`, `_typed` and `_variables`",
     )?;
     let action = match query {
-        Some(query) => action(&query, given, &options, how_many)?,
+        Some(query) => action(query, given, &options, how_many),
         None => Action::Fetch,
     };
     Ok((action, Style { shape: Shape::Exist(options), indent: indent == Some(true), declaration }))
@@ -63,7 +61,7 @@ pub fn from_envelope(root: Node) -> Result<(Action, Style), Problem> {
             "POST a `query` in the namespace {NAMESPACE}, or an XUpdate `modifications`"
         )));
     }
-    let mut given = Given::default();
+    let mut given = ClientQuery::new("", Dialect::Exist, DocumentPath::default());
     variables::add_namespaces(&mut given, root)?;
     let mut text = None;
     let mut properties = Parameters::new("property");
@@ -76,11 +74,11 @@ pub fn from_envelope(root: Node) -> Result<(Action, Style), Problem> {
         }
     }
     let query = envelope::query_text(root, text)?;
-    let (indent, declaration) = serialization(properties)?;
+    let (indent, declaration) = serialization(properties, &mut given)?;
     let (mut options, how_many) =
-        attributes(root).map_err(|problem| envelope::locate(root, problem))?;
+        attributes(root, &mut given).map_err(|problem| envelope::locate(root, problem))?;
     options.item_per_line = indent != Some(false);
-    let action = action(&query, given, &options, how_many)?;
+    let action = action(query, given, &options, how_many);
     Ok((action, Style { shape: Shape::Exist(options), indent: indent == Some(true), declaration }))
 }
 
@@ -92,29 +90,32 @@ fn add_properties(properties: &mut Parameters, list: Node) -> Result<(), Problem
 }
 
 /// What the properties say of indentation, and whether they ask for an XML declaration.
-fn serialization(mut properties: Parameters) -> Result<(Option<bool>, bool), Problem> {
+fn serialization(
+    mut properties: Parameters,
+    query: &mut ClientQuery,
+) -> Result<(Option<bool>, bool), Problem> {
     properties.refuse("stylesheet", NO_STYLESHEETS)?;
     properties.allow_only("process-xsl-pi", &["no"], NO_STYLESHEETS)?;
     properties.allow_only("expand-xincludes", &["no"], "fetch each included document itself")?;
-    properties.allow_only("method", &["xml"], ASK_FOR_JSON)?;
-    properties.allow_only("media-type", &["application/xml", "text/xml"], ASK_FOR_JSON)?;
+    add_unless_usual(query, "media-type", properties.take("media-type"));
     properties.allow_only("add-exist-id", &["none"], "address nodes by XPath")?;
     // The first two do nothing on the real server either.
     properties.ignore(&["wrap", "pretty-print", "encoding", "output-doctype", "highlight-matches"]);
     let indent = properties.flag("indent")?;
     let declaration = properties.flag("omit-xml-declaration")? == Some(false);
-    properties.finish("use `indent` and `omit-xml-declaration`")?;
+    query.parameters.extend(properties.serialization());
+    properties.finish("use the standard's serialization parameters")?;
     Ok((indent, declaration))
 }
 
 /// The options on the envelope's root, and the size of the page.
-fn attributes(root: Node) -> Result<(Options, Option<i64>), Problem> {
+fn attributes(root: Node, query: &mut ClientQuery) -> Result<(Options, Option<i64>), Problem> {
     let mut attributes = Parameters::new("attribute");
     for attribute in root.attributes().filter(|attribute| attribute.namespace().is_none()) {
         attributes.add(attribute.name(), attribute.value())?;
     }
-    attributes.allow_only("method", &["xml"], ASK_FOR_JSON)?;
-    attributes.allow_only("mime", &["application/xml", "text/xml"], ASK_FOR_JSON)?;
+    add_unless_usual(query, "method", attributes.take("method"));
+    add_unless_usual(query, "media-type", attributes.take("mime"));
     attributes.ignore(&["cache", "session"]);
     // The real server passes over a `start` or `max` that is no number.
     let how_many = attributes.integer("max").unwrap_or_default();
@@ -125,17 +126,16 @@ fn attributes(root: Node) -> Result<(Options, Option<i64>), Problem> {
     Ok((Options { start, wrap, typed, ..Options::default() }, how_many))
 }
 
-fn action(
-    query: &str,
-    given: Given,
-    options: &Options,
-    how_many: Option<i64>,
-) -> Result<Action, Problem> {
-    let (prolog, xpath) = Prolog::split(query)?;
+fn add_unless_usual(query: &mut ClientQuery, name: &str, value: Option<String>) {
+    let unusual = value.filter(|value| !matches!(&**value, "xml" | "application/xml" | "text/xml"));
+    query.parameters.extend(unusual.map(|value| (name.to_owned(), value)));
+}
+
+fn action(text: String, given: ClientQuery, options: &Options, how_many: Option<i64>) -> Action {
     let page = Page {
         skip: usize::try_from(options.start.saturating_sub(1)).unwrap_or(0),
         take: usize::try_from(how_many.unwrap_or(DEFAULT_PAGE)).ok().filter(|&take| take > 0),
         count_hits: options.wrap || options.start != 1,
     };
-    Ok(Action::Query { xpath, bindings: given.into_bindings(&prolog)?, page })
+    Action::Query(Box::new(ClientQuery { text, page, ..given }))
 }

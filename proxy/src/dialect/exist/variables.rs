@@ -1,11 +1,10 @@
 //! eXist-db's `variables` element, and the prefixes that a request declares.
 
 use roxmltree::Node;
+use xveil_service::{ClientQuery, External, Given};
 use xveil_xml::{Event, Limits};
 
 use super::NAMESPACE;
-use crate::dialect::prolog::USE_A_PREFIX;
-use crate::dialect::variables::{Given, Variable};
 use crate::dialect::{Problem, envelope, indent};
 
 const SERIALIZED: &str = "http://exist-db.org/xquery/types/serialized";
@@ -16,25 +15,22 @@ pub fn own_name<'a>(element: Node<'a, '_>) -> Option<&'a str> {
     (name.namespace() == Some(NAMESPACE)).then(|| name.name())
 }
 
-pub fn from_text(given: &mut Given, xml: &str, limits: &Limits) -> Result<(), Problem> {
+pub fn from_text(query: &mut ClientQuery, xml: &str, limits: &Limits) -> Result<(), Problem> {
     let document = xveil_xml::parse_request(xml, limits)?;
     let root = document.root_element();
     if own_name(root) != Some("variables") {
         return Err(envelope::unexpected(root)
             .with_help(format!("send a `variables` element in the namespace {NAMESPACE}")));
     }
-    add_namespaces(given, root)?;
-    add_variables(given, root)
+    add_namespaces(query, root)?;
+    add_variables(query, root)
 }
 
 /// A prefix that is declared anywhere in the request is declared for the query.
-pub fn add_namespaces(given: &mut Given, root: Node) -> Result<(), Problem> {
+pub fn add_namespaces(query: &mut ClientQuery, root: Node) -> Result<(), Problem> {
     let mut add = |(prefix, namespace): &(String, String)| match (&**prefix, &**namespace) {
         ("", "" | NAMESPACE | SERIALIZED) => Ok(()),
-        ("", _) => {
-            Err(Problem::bad_request("a default namespace is not offered").with_help(USE_A_PREFIX))
-        }
-        _ => given.namespace(prefix, namespace),
+        _ => add_namespace(query, prefix, namespace),
     };
     // The tree repeats each binding on every element below it; the reader gives it once.
     let mut added = Ok(());
@@ -46,7 +42,16 @@ pub fn add_namespaces(given: &mut Given, root: Node) -> Result<(), Problem> {
     added
 }
 
-pub fn add_variables(given: &mut Given, list: Node) -> Result<(), Problem> {
+fn add_namespace(query: &mut ClientQuery, prefix: &str, namespace: &str) -> Result<(), Problem> {
+    match query.namespaces.insert(prefix.to_owned(), namespace.to_owned()) {
+        Some(earlier) if earlier != namespace => {
+            Err(Problem::bad_request(format!("the prefix `{prefix}` has two namespaces")))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn add_variables(query: &mut ClientQuery, list: Node) -> Result<(), Problem> {
     for element in envelope::elements(list) {
         if own_name(element) != Some("variable") {
             return Err(envelope::unexpected(element));
@@ -56,7 +61,7 @@ pub fn add_variables(given: &mut Given, list: Node) -> Result<(), Problem> {
             if own_name(child) == Some("qname") {
                 envelope::once(&mut name, child, child)?;
             } else if child.has_tag_name((SERIALIZED, "sequence")) {
-                envelope::once(&mut value, child, only_value(child)?)?;
+                envelope::once(&mut value, child, values(child)?)?;
             } else {
                 return Err(envelope::unexpected(child));
             }
@@ -64,22 +69,29 @@ pub fn add_variables(given: &mut Given, list: Node) -> Result<(), Problem> {
         let (Some(name), Some(value)) = (name, value) else {
             return Err(envelope::refusal(element, "needs a `qname` and a `sequence`"));
         };
-        let variable = variable(given, name, value)?;
-        given.variable(variable);
+        let variable = variable(query, name, value)?;
+        query.variables.push(variable);
     }
     Ok(())
 }
 
-fn only_value<'a, 'i>(sequence: Node<'a, 'i>) -> Result<Node<'a, 'i>, Problem> {
-    let mut values = envelope::elements(sequence);
-    match (values.next(), values.next()) {
-        (Some(value), None) if value.has_tag_name((SERIALIZED, "value")) => Ok(value),
-        _ => Err(envelope::refusal(sequence, "must hold exactly one `value`")
-            .with_help("XPath 1.0 has no sequences: bind one string, number or boolean")),
-    }
+fn values(sequence: Node) -> Result<Vec<Given>, Problem> {
+    let value = |value: Node| {
+        if !value.has_tag_name((SERIALIZED, "value")) {
+            return Err(envelope::unexpected(value));
+        }
+        let item_type = value.attribute("type").map(str::to_owned);
+        Ok(match value.first_element_child() {
+            Some(element) if item_type.as_ref().is_some_and(|name| name.ends_with(')')) => {
+                Given { text: envelope::markup(element), item_type }
+            }
+            _ => Given { text: envelope::text(value)?, item_type },
+        })
+    };
+    envelope::elements(sequence).map(value).collect()
 }
 
-fn variable(given: &mut Given, qname: Node, value: Node) -> Result<Variable, Problem> {
+fn variable(query: &mut ClientQuery, qname: Node, values: Vec<Given>) -> Result<External, Problem> {
     let (mut local, mut prefix, mut namespace) = (None, None, None);
     for child in envelope::elements(qname) {
         let slot = match own_name(child) {
@@ -94,9 +106,8 @@ fn variable(given: &mut Given, qname: Node, value: Node) -> Result<Variable, Pro
     if let Some(prefix) = prefix.filter(|prefix| !prefix.is_empty()) {
         name = format!("{prefix}:{name}");
         if let Some(namespace) = &namespace {
-            given.namespace(&prefix, namespace)?;
+            add_namespace(query, &prefix, namespace)?;
         }
     }
-    let schema_type = value.attribute("type").map(str::to_owned);
-    Ok(Variable { name, namespace, value: envelope::text(value)?, schema_type })
+    Ok(External { name, namespace, values })
 }

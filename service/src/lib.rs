@@ -1,0 +1,28 @@
+//! Runs a known user's request on a backend, whichever protocol or command brought it. Internal:
+//! no API is promised.
+//!
+//! ```text
+//! XPath 1.0 ── rewriter ── plan ─────────▶ backend ──▶ answer
+//! XQuery ── selections ── rewriter ── plans ─▶ backend ──▶ view nodes ── evaluator ──▶ results
+//! ```
+
+mod dialect;
+mod error;
+mod fallback;
+pub mod json;
+mod language;
+mod request;
+mod results;
+mod service;
+mod vendor;
+mod workers;
+mod xquery;
+
+pub use dialect::{Dialect, encode_name};
+pub use error::{QueryError, ServiceError};
+pub use language::Language;
+pub use request::{ClientQuery, External, Given, Output};
+pub use results::{Body, Entry, Results};
+pub use service::{Limits, Service};
+pub use xquery::{Explained, explain, is_serialization_parameter};
+pub use xveil_xquery::selection::Wanted;
