@@ -164,7 +164,7 @@ struct Analysis<'a> {
 
 impl Analysis<'_> {
     fn start(&mut self, local: &str) -> Result<()> {
-        self.tree.start(TagName { prefix: "fn", namespace: ns::FN, local }, &[])
+        self.tree.start(TagName { prefix: "", namespace: ns::FN, local }, &[])
     }
 
     fn non_match(&mut self, text: &str) -> Result<()> {

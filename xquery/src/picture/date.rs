@@ -204,8 +204,8 @@ impl<'a> Marker<'a> {
             out.extend("YXWVUTSRQPONZABCDEFGHIKLM".chars().nth((east / 60 + 12) as usize));
             return Some(());
         }
-        if east == 0 && (self.modifier == Some('t') || self.token == "N") {
-            out.push_str(if self.token == "N" { "GMT" } else { "Z" });
+        if east == 0 && self.modifier == Some('t') {
+            out.push('Z');
             return Some(());
         }
         let token = if DigitPattern::is_meant(self.token) { self.token } else { "00:00" };
