@@ -5,6 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::stream::BoxStream;
+use tokio::runtime::Handle;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 use xveil_store::Budget;
@@ -12,7 +13,7 @@ use xveil_store::Budget;
 use crate::InPlace;
 use crate::selection::{Selected, Selection};
 
-use crate::WholeDocuments;
+use crate::{Scope, WholeDocuments, Work};
 
 /// A database that runs plans. A path with no visible document is [`BackendError::NotFound`] in
 /// every call, exactly as a missing one.
@@ -48,6 +49,13 @@ pub trait Backend: Send + Sync {
     /// Dropping the future must not leave half a request applied.
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError>;
 
+    /// Runs `work` on one state of the documents, and commits its changes as if no other write
+    /// had come in between. It blocks, so it is for a thread outside the runtime. The budget's
+    /// `result_bytes` is for the stored documents that must be copied.
+    fn transact(&self, _: &Scope, _: Budget, _: &Handle, _: Work) -> Result<(), BackendError> {
+        Err(BackendError::Unsupported("it takes no computed writes".into()))
+    }
+
     /// `None` if this backend neither stores nor deletes documents.
     fn whole_documents(&self) -> Option<&dyn WholeDocuments> {
         None
@@ -76,6 +84,13 @@ pub enum BackendError {
     OverBudget,
     #[error("the result is larger than is allowed; ask for a page of it")]
     TooLarge,
+    #[error("other writes kept changing the documents; nothing was changed")]
+    Busy,
+    #[error("the path is taken")]
+    Taken,
+    /// The path or the text of a new document.
+    #[error("the document cannot be stored: {0}")]
+    Unfit(String),
     #[error("the backend did not answer in time")]
     Timeout,
     #[error("the backend failed")]

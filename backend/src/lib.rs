@@ -1,6 +1,7 @@
 //! The databases that run plans. Internal: no API is promised.
 
 mod basex;
+mod computed;
 mod config;
 mod contract;
 mod database;
@@ -20,6 +21,7 @@ pub mod update;
 mod whole;
 
 pub use basex::frame;
+pub use computed::{Excerpt, Extract, Partial, Scope, Work};
 pub use config::{BackendConfig, Secret};
 pub use contract::{Backend, BackendError, DocumentStream, Fetched};
 pub use database::Database;

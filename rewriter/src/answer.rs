@@ -91,3 +91,11 @@ pub struct Outcome {
     /// Attributes of the user's that gave way to a hidden one of the same name.
     pub dropped_attributes: usize,
 }
+
+impl std::ops::AddAssign for Outcome {
+    fn add_assign(&mut self, more: Self) {
+        self.changed += more.changed;
+        self.skipped += more.skipped;
+        self.dropped_attributes += more.dropped_attributes;
+    }
+}

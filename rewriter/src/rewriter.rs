@@ -9,7 +9,7 @@ use xveil_xml::{Name, XML_NAMESPACE};
 use crate::error::{RequestError, RewriteError};
 use crate::guards::{Access, Place};
 use crate::lower::Lowering;
-use crate::plan::{Expr, Nodes, Plan, Setting, UpdatePlan, View};
+use crate::plan::{Expr, Nodes, Plan, Setting, UpdatePlan, View, WritePlan};
 use crate::rules::{Rules, ViewKey};
 use crate::{Bindings, DocumentPath, Limits, Query, RuleWarning, xupdate};
 
@@ -115,6 +115,16 @@ impl Rewriter {
             xupdate::rewrite(modifications, self.lowering(&document), namespaces, &self.limits)
                 .map_err(|fault| fault.in_request(modifications))?;
         Ok(UpdatePlan { setting, statements, warnings })
+    }
+
+    /// For changes that are computed on the view of the document at `path`.
+    pub fn write(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+    ) -> Result<WritePlan, RewriteError> {
+        let (setting, document) = self.setting(identity, path)?;
+        Ok(WritePlan { setting, privileges: document.privileges() })
     }
 
     fn lowering<'a>(&'a self, document: &'a Arc<Place>) -> Lowering<'a> {

@@ -124,7 +124,7 @@ impl Service {
         loaded.map_err(|_| ServiceError::Bug)?.map_err(too_deep)
     }
 
-    fn left(&self, started: Instant) -> Budget {
+    pub(crate) fn left(&self, started: Instant) -> Budget {
         let budget = self.limits.budget;
         Budget { time: budget.time.saturating_sub(started.elapsed()), ..budget }
     }

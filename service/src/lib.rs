@@ -16,6 +16,7 @@ mod results;
 mod service;
 mod vendor;
 mod workers;
+mod write;
 mod xquery;
 
 pub use dialect::{Dialect, encode_name};
@@ -24,5 +25,6 @@ pub use language::Language;
 pub use request::{ClientQuery, External, Given, Output};
 pub use results::{Body, Entry, Results};
 pub use service::{Limits, Service};
+pub use write::Draft;
 pub use xquery::{Explained, explain, is_serialization_parameter};
 pub use xveil_xquery::selection::Wanted;

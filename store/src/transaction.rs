@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use xveil_rewriter::plan::UpdatePlan;
+use xveil_rewriter::plan::{UpdatePlan, WritePlan};
 use xveil_rewriter::{DocumentPath, Outcome};
 use xveil_xml::Limits;
 
@@ -11,7 +11,7 @@ use crate::budget::Meter;
 use crate::document::{Document, NO_FILES, Previous, Segment};
 use crate::folder::{Folder, check_name};
 use crate::snapshot::Snapshot;
-use crate::{Budget, Endings, Reader, StoreError, update};
+use crate::{Budget, Change, Endings, Mode, Patch, Reader, Refusal, StoreError, update};
 
 /// The most bytes that a document may be given as.
 pub const MOST_DOCUMENT_BYTES: usize = 256 << 20;
@@ -29,6 +29,8 @@ pub struct Transaction<'a> {
     written: BTreeMap<String, Option<Arc<Document>>>,
     /// An update that failed has left `new` half changed.
     failure: Option<StoreError>,
+    /// Whether the documents are a database's, whose names need not be those of files.
+    pub(crate) is_replica: bool,
 }
 
 impl<'a> Transaction<'a> {
@@ -46,6 +48,7 @@ impl<'a> Transaction<'a> {
             new: old.clone(),
             written: BTreeMap::new(),
             failure: None,
+            is_replica: false,
         }
     }
 
@@ -60,12 +63,42 @@ impl<'a> Transaction<'a> {
         let outcome =
             update::apply(&mut self.new, plan, &Meter::new(budget, None), self.limits.depth);
         let outcome = outcome.inspect_err(|error| self.failure = Some(error.clone()))?;
-        for document in &self.new.documents[self.new.range(plan.setting().path())] {
+        self.note_edited(plan.setting().path());
+        Ok(outcome)
+    }
+
+    /// For each change to the document at the plan's path, why it alone would be refused.
+    pub fn refusals(
+        &self,
+        plan: &WritePlan,
+        changes: &[Change],
+        budget: Budget,
+    ) -> Result<Vec<Option<Refusal>>, StoreError> {
+        update::refusals(&self.new, plan, changes, &Meter::new(budget, None))
+    }
+
+    /// Judges the changes on the present state of the document at the plan's path, and makes them
+    /// together. If it fails, so does the transaction.
+    pub fn change(
+        &mut self,
+        plan: &WritePlan,
+        changes: &[Change],
+        mode: Mode,
+        budget: Budget,
+    ) -> Result<Result<Outcome, Refusal>, StoreError> {
+        self.check_scope(plan.setting().path())?;
+        let (meter, depth) = (Meter::new(budget, None), self.limits.depth);
+        let outcome = update::change(&mut self.new, plan, (changes, mode), &meter, depth);
+        self.note_edited(plan.setting().path());
+        outcome.inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn note_edited(&mut self, path: &DocumentPath) {
+        for document in &self.new.documents[self.new.range(path)] {
             if document.is_edited() {
                 self.written.entry(document.path.clone()).or_default();
             }
         }
-        Ok(outcome)
     }
 
     /// Stores exactly these bytes as a new document. Whether the path is taken is checked last.
@@ -73,6 +106,7 @@ impl<'a> Transaction<'a> {
         self.check_scope(path)?;
         match &self.folder {
             Some(folder) => folder.check_name(path.as_str())?,
+            None if self.is_replica => {}
             None => check_name(path.as_str(), &Endings::default())?,
         }
         let (document, name) = (self.load(path, bytes)?, path.as_str());
@@ -141,6 +175,11 @@ impl<'a> Transaction<'a> {
         }
         document.hold_bytes(Some(bytes.into()));
         Ok(Arc::new(document))
+    }
+
+    pub(crate) fn into_patch(self) -> Result<Patch, StoreError> {
+        let written = self.written.iter().map(|(path, given)| (path.as_str(), given.is_some()));
+        self.failure.map_or_else(|| Ok(Patch::between(self.old, &self.new, written)), Err)
     }
 
     /// Saves the files, and gives the new state if there is one.

@@ -34,7 +34,7 @@ pub struct StoredTree {
 }
 
 impl InPlace {
-    pub(super) fn new(request: xveil_store::InPlace) -> Self {
+    pub fn new(request: xveil_store::InPlace) -> Self {
         // Odd, so that none is an address.
         static SERIALS: AtomicUsize = AtomicUsize::new(1);
         Self { request, serial: SERIALS.fetch_add(2, Ordering::Relaxed) }

@@ -13,6 +13,7 @@ use std::time::Instant;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
+use tokio::runtime::Handle;
 use tokio::sync::{Mutex, mpsc};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, DocumentPath, Outcome, Page};
@@ -20,7 +21,9 @@ use xveil_store::{Contents, OpenError, Reader, Store, StoreError};
 use xveil_xml::{Limits, XmlError};
 
 pub use self::in_place::{InPlace, StoredTree};
-use crate::{Backend, BackendError, Budget, DocumentStream, Fetched, Selected, Selection};
+use crate::{
+    Backend, BackendError, Budget, DocumentStream, Fetched, Scope, Selected, Selection, Work,
+};
 
 /// A read gets this many steps on the runtime's thread, and starts again elsewhere if it needs
 /// more. They take about as long as a few handovers to another thread.
@@ -114,6 +117,23 @@ impl Backend for Embedded {
         let lost = |_| BackendError::OutcomeUnknown { detail: "the update's task died".to_owned() };
         Ok(task.await.map_err(lost)??)
     }
+
+    /// No other writer runs meanwhile, so `work` runs once.
+    fn transact(
+        &self,
+        scope: &Scope,
+        budget: Budget,
+        runtime: &Handle,
+        work: Work,
+    ) -> Result<(), BackendError> {
+        let turn = async { tokio::time::timeout(budget.time, self.turn.lock()).await };
+        let _turn = runtime.block_on(turn).map_err(|_| BackendError::Timeout)?;
+        let paths: Vec<_> = scope.paths.iter().collect();
+        let ended = self.store.transact(&paths, |transaction| {
+            if work(transaction, None) { Ok(()) } else { Err(None::<StoreError>) }
+        });
+        ended.or_else(|failure| failure.map_or(Ok(()), |error| Err(error.into())))
+    }
 }
 
 struct CancelOnDrop(Arc<AtomicBool>);
@@ -200,7 +220,8 @@ impl From<StoreError> for BackendError {
             StoreError::TooLarge => Self::TooLarge,
             // The depth is that of a target in the view and of the user's own content.
             StoreError::ReadOnly | StoreError::TooDeep(_) => Self::Unsupported(detail),
-            StoreError::Unfit(_) | StoreError::Taken(_) => Self::Unsupported(detail),
+            StoreError::Unfit(cause) => Self::Unfit(cause),
+            StoreError::Taken(_) => Self::Taken,
             StoreError::Unsettled(_) => Self::OutcomeUnknown { detail },
             StoreError::Unbound | StoreError::Edited(_) | StoreError::NotSaved(_) => {
                 Self::Failed { detail }

@@ -111,7 +111,9 @@ fn backend_problem(error: &BackendError) -> Problem {
     let problem = |status| Problem::new(status, error.to_string());
     match error {
         BackendError::NotFound => Problem::not_found(),
-        BackendError::Unsupported(_) => problem(StatusCode::BAD_REQUEST),
+        BackendError::Unsupported(_) | BackendError::Unfit(_) => problem(StatusCode::BAD_REQUEST),
+        BackendError::Taken => problem(StatusCode::CONFLICT),
+        BackendError::Busy => problem(StatusCode::SERVICE_UNAVAILABLE),
         BackendError::OverBudget => problem(StatusCode::UNPROCESSABLE_ENTITY),
         BackendError::TooLarge => problem(StatusCode::PAYLOAD_TOO_LARGE),
         BackendError::Timeout => problem(StatusCode::GATEWAY_TIMEOUT),

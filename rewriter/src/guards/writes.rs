@@ -6,9 +6,20 @@ use super::access::by_kind;
 use super::pattern::condition;
 use super::place::Place;
 use super::shape::{Kinds, Shape};
-use crate::plan::{Axis, Bool, Guard, NodeTest, Nodes, Step, Str};
+use crate::plan::{Axis, Bool, Guard, NodeTest, Nodes, Privileges, Step, Str};
 
 impl Place {
+    /// For nodes at any place.
+    pub fn privileges(&self) -> Privileges {
+        let access = &self.access;
+        Privileges {
+            insert: access.insert.clone(),
+            update: access.update.clone(),
+            delete: access.delete.clone(),
+            has_layout: access.layout,
+        }
+    }
+
     pub fn may_remove(&self) -> Guard {
         self.among(Kinds::CHILDREN | Kinds::ATTRIBUTE, |shape| {
             let is_root =

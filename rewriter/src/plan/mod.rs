@@ -19,7 +19,9 @@ pub use expr::{
     Arithmetic, Axis, Bool, Comparison, Expr, Float, Guard, NamePart, NameSwitch, NameTest,
     NodeTest, Nodes, Num, Numbers, Predicate, Reading, Rounding, Step, Str, Strings,
 };
-pub use update::{Action, Binding, Content, Operation, Statement, UpdatePlan};
+pub use update::{
+    Action, Binding, Content, Operation, Privileges, Statement, UpdatePlan, WritePlan,
+};
 pub use view::{ByKind, View};
 
 use crate::DocumentPath;

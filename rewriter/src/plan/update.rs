@@ -32,6 +32,33 @@ impl UpdatePlan {
     }
 }
 
+/// What changes that were computed on a view are judged by. Only the rewriter can build one.
+#[derive(Clone, Debug)]
+pub struct WritePlan {
+    pub(crate) setting: Setting,
+    pub(crate) privileges: Privileges,
+}
+
+impl WritePlan {
+    pub fn setting(&self) -> &Setting {
+        &self.setting
+    }
+
+    pub fn privileges(&self) -> &Privileges {
+        &self.privileges
+    }
+}
+
+/// The nodes of the view on which the user holds each.
+#[derive(Clone, Debug)]
+pub struct Privileges {
+    pub insert: Guard,
+    pub update: Guard,
+    pub delete: Guard,
+    /// Whether indentation is layout, which goes with an element's children and needs nothing.
+    pub has_layout: bool,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 #[expect(clippy::large_enum_variant, reason = "a request has few statements")]
 pub enum Statement {

@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use xveil_xml::{Entities, Event, FileFormat, Limits, Lookup, TagName, XmlError};
 use xveil_xml::{decode_file, read_file};
 
-use self::origins::Origins;
+pub(crate) use self::origins::Origins;
 pub(crate) use self::save::{Previous, Segment};
 use self::scanner::Bookmark;
 use crate::tree::{Builder, Label, Moves, Output, Tree, Vocabulary};
@@ -114,6 +114,11 @@ impl Document {
 
     pub fn is_edited(&self) -> bool {
         self.file().origins.is_some()
+    }
+
+    /// `None` unless it is edited.
+    pub fn origins(&self) -> Option<Origins> {
+        self.file().origins.clone()
     }
 
     /// The file, if it is not on disk.

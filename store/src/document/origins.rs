@@ -17,9 +17,15 @@ pub(super) struct Origin {
 
 /// In document order, which edits never change.
 #[derive(Clone, Debug)]
-pub(super) struct Origins(pub Vec<Origin>);
+pub(crate) struct Origins(pub(super) Vec<Origin>);
 
 impl Origins {
+    /// Which saved node this element, comment or instruction is, and whether it is intact.
+    pub fn of(&self, new: Id) -> Option<(Id, bool)> {
+        let origin = self.0.get(self.0.partition_point(|origin| origin.new.end <= new))?;
+        Some((origin.old + new.checked_sub(origin.new.start)?, origin.is_intact))
+    }
+
     /// After one more operation.
     pub fn after(before: Option<&Self>, moves: &Moves) -> Self {
         let copied = moves.copied.iter().map(|(old, start)| Origin {

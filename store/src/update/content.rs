@@ -83,7 +83,15 @@ fn attribute_bytes((name, value): &Attribute) -> usize {
 }
 
 impl Fragment {
-    fn push(&mut self, piece: Piece) {
+    /// Whether the last piece is a start tag, which now has the attribute.
+    pub fn add_to_tag(&mut self, attribute: Attribute) -> bool {
+        let Some(Piece::Start(tag)) = self.pieces.last_mut() else { return false };
+        self.bytes += attribute_bytes(&attribute);
+        tag.attributes.push(attribute);
+        true
+    }
+
+    pub fn push(&mut self, piece: Piece) {
         self.bytes += size_of::<Piece>();
         self.bytes += match &piece {
             Piece::Start(Tag { name, bindings, attributes }) => {

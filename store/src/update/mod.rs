@@ -1,16 +1,30 @@
-//! Runs an update plan on a private copy of a snapshot.
+//! Changes a private copy of a snapshot.
+//!
+//! ```text
+//! an update plan's operation ───────────────────▶ edits ── rebuild ──▶ new trees
+//! computed changes ── judge ── primitives ──────┘
+//! ```
 
+mod attributes;
+mod change;
 mod content;
-mod edits;
+mod edit;
+mod judge;
+mod operation;
+mod primitives;
 mod rebuild;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use xveil_rewriter::Outcome;
-use xveil_rewriter::plan::{Binding, Operation, Setting, Statement, UpdatePlan};
+use xveil_rewriter::plan::{Binding, Operation, Setting, Statement, UpdatePlan, WritePlan};
 
+pub use self::change::{Change, Content, Mode, Position, Primitive, Refusal};
 use self::content::{Copies, Fragment};
-use self::edits::Changes;
+use self::edit::{Editor, Edits};
+use self::judge::Judge;
+use self::operation::Prepared;
 use crate::StoreError;
 use crate::budget::Meter;
 use crate::eval::{Focus, Need, Run, Shared, Value};
@@ -55,6 +69,50 @@ pub(crate) fn apply<'a>(
     Ok(session.outcome)
 }
 
+/// For each change to the document at the plan's path, why it alone would be refused.
+pub(crate) fn refusals(
+    snapshot: &Snapshot,
+    plan: &WritePlan,
+    changes: &[Change],
+    meter: &Meter,
+) -> Result<Vec<Option<Refusal>>, StoreError> {
+    let run = run_on_document(snapshot, plan, meter)?;
+    let refusals = Judge::new(&run, plan).refusals(changes);
+    meter.check().map(|()| refusals)
+}
+
+/// Replaces the document at the plan's path, unless that is refused or fails.
+pub(crate) fn change(
+    snapshot: &mut Snapshot,
+    plan: &WritePlan,
+    (changes, mode): (&[Change], Mode),
+    meter: &Meter,
+    depth: usize,
+) -> Result<Result<Outcome, Refusal>, StoreError> {
+    let run = run_on_document(snapshot, plan, meter)?;
+    let mut editor = Editor::new(&run);
+    let refusals = primitives::edit(&Judge::new(&run, plan), &mut editor, changes);
+    meter.check()?;
+    let mut refusals = refusals.into_iter().flatten().peekable();
+    if let (Mode::AllOrNothing, Some(&first)) = (mode, refusals.peek()) {
+        return Ok(Err(first));
+    }
+    let (skipped, Editor { edits, dropped_attributes, .. }) = (refusals.count(), editor);
+    drop(run);
+    replace_documents(snapshot, plan.setting(), &edits, meter, depth)?;
+    Ok(Ok(Outcome { changed: changes.len() - skipped, skipped, dropped_attributes }))
+}
+
+fn run_on_document<'a>(
+    snapshot: &'a Snapshot,
+    plan: &'a WritePlan,
+    meter: &'a Meter,
+) -> Result<Run<'a>, StoreError> {
+    snapshot.find(plan.setting().path().as_str()).map_err(|_| StoreError::NotFound)?;
+    let run = Run::new(snapshot, plan.setting(), meter, None);
+    run.admit().map(|()| run)
+}
+
 impl Session<'_> {
     fn run(&self) -> Run<'_> {
         Run::new(self.snapshot, self.setting, self.meter, Some(&self.shared))
@@ -77,34 +135,43 @@ impl Session<'_> {
     fn operate(&mut self, operation: &Operation) -> Result<(), StoreError> {
         let meter = self.meter;
         let growth = meter.statement(|| {
-            let changes = Changes::find(&self.run(), operation, &self.copies);
+            let run = self.run();
+            let prepared = Prepared::new(&run, operation, &self.copies);
+            let mut editor = Editor::new(&run);
+            let changed = editor.operate(&operation.action, &prepared);
+            let Editor { edits, dropped_attributes, .. } = editor;
+            drop(run);
             meter.check()?;
-            self.outcome.changed += changes.outcome.changed;
-            self.outcome.skipped += changes.outcome.skipped;
-            self.outcome.dropped_attributes += changes.outcome.dropped_attributes;
-            self.replace_documents(&changes)
+            let skipped = prepared.selected - changed;
+            self.outcome += Outcome { changed, skipped, dropped_attributes };
+            edits.keys().for_each(|&index| self.shared.sifted.forget(index));
+            replace_documents(self.snapshot, self.setting, &edits, meter, self.depth)
         })?;
         let _ = meter.keep(growth);
         Ok(())
     }
+}
 
-    /// Gives the bytes by which they have grown.
-    fn replace_documents(&mut self, changes: &Changes) -> Result<usize, StoreError> {
-        let (first, mut growth) = (self.snapshot.range(self.setting.path()).start, 0);
-        let Snapshot { vocabulary, documents } = &mut *self.snapshot;
-        for (&index, edits) in &changes.edits {
-            self.shared.sifted.forget(index);
-            let (old, names) = (&mut documents[first + index as usize], vocabulary.bytes());
-            let (mut tree, moves) =
-                rebuild::rebuild(&old.tree, (changes, edits), vocabulary, self.meter, self.depth)?;
-            tree.inherit_indexes(&old.tree, &moves, vocabulary);
-            let more = (tree.bytes() + vocabulary.bytes()).saturating_sub(old.tree.bytes() + names);
-            let _ = self.meter.hold(more);
-            growth += more;
-            *old = Arc::new(old.rebuilt(tree, &moves));
-        }
-        Ok(growth)
+/// Gives the bytes by which they have grown.
+fn replace_documents(
+    snapshot: &mut Snapshot,
+    setting: &Setting,
+    edits: &BTreeMap<u32, Edits>,
+    meter: &Meter,
+    depth: usize,
+) -> Result<usize, StoreError> {
+    let (first, mut growth) = (snapshot.range(setting.path()).start, 0);
+    let Snapshot { vocabulary, documents } = snapshot;
+    for (&index, edits) in edits {
+        let (old, names) = (&mut documents[first + index as usize], vocabulary.bytes());
+        let (mut tree, moves) = rebuild::rebuild(&old.tree, edits, vocabulary, meter, depth)?;
+        tree.inherit_indexes(&old.tree, &moves, vocabulary);
+        let more = (tree.bytes() + vocabulary.bytes()).saturating_sub(old.tree.bytes() + names);
+        let _ = meter.hold(more);
+        growth += more;
+        *old = Arc::new(old.rebuilt(tree, &moves));
     }
+    Ok(growth)
 }
 
 /// The value and its size in bytes. Copies are no value.

@@ -7,41 +7,43 @@ use std::sync::Arc;
 use xveil_rewriter::scalar::is_space;
 use xveil_xml::QName;
 
-use super::content::{Piece, Tag};
-use super::edits::{Changes, Edit, Edits, Source};
+use super::content::{Fragment, Piece, Tag};
+use super::edit::{Edit, Edits, Insertion};
 use crate::StoreError;
 use crate::budget::{Flow, GO, Meter};
 use crate::tree::{Builder, DOCUMENT, Excess, Id, Kind, Label, Moves, Output, Tree, Vocabulary};
 
 static UNCHANGED: Edit = Edit {
-    content_before: false,
-    content_last: false,
-    content_after: false,
+    before: Vec::new(),
+    last: Vec::new(),
+    after: Vec::new(),
     removed: false,
-    renamed: false,
+    moved: false,
+    name: None,
     value: None,
-    new_attributes: Vec::new(),
+    attributes: Vec::new(),
 };
 
 struct Rebuilder<'a> {
     source: &'a Tree,
-    changes: &'a Changes,
-    edits: &'a Edits,
+    edits: &'a Edits<'a>,
     meter: &'a Meter,
     builder: Builder<'a>,
+    /// [`Moves`] are in document order, so a node that changes its place is built as a new one.
+    is_moving: bool,
 }
 
 pub(super) fn rebuild<'a>(
     source: &'a Tree,
-    (changes, edits): (&'a Changes, &'a Edits),
+    edits: &'a Edits<'a>,
     vocabulary: &'a mut Arc<Vocabulary>,
     meter: &'a Meter,
     depth: usize,
 ) -> Result<(Tree, Moves), StoreError> {
     let mut builder = Builder::new(vocabulary, depth);
     builder.reserve_like(source);
-    let mut rebuilder = Rebuilder { source, changes, edits, meter, builder };
-    let _ = rebuilder.document();
+    let mut rebuilder = Rebuilder { source, edits, meter, builder, is_moving: false };
+    let _ = rebuilder.children(DOCUMENT);
     meter.check()?;
     rebuilder.builder.finish().map_err(|excess| match excess {
         Excess::Depth => StoreError::TooDeep(depth),
@@ -50,18 +52,18 @@ pub(super) fn rebuild<'a>(
 }
 
 impl<'a> Rebuilder<'a> {
-    fn edit(&self, id: Id) -> &'a Edit {
+    fn edit(&self, id: Id) -> &'a Edit<'a> {
         self.edits.get(&id).unwrap_or(&UNCHANGED)
     }
 
-    fn document(&mut self) -> Flow {
+    fn children(&mut self, top: Id) -> Flow {
         let source = self.source;
-        let (mut parent, mut id) = (DOCUMENT, DOCUMENT + 1);
+        let (mut parent, mut id) = (top, source.content(top).start);
         // The way down to the next edited node, from the bottom up.
         let mut way: Vec<Id> = Vec::new();
         loop {
             let end = source.end(parent);
-            if self.builder.open_class() == source.class(parent) {
+            if !self.is_moving && self.builder.open_class() == source.class(parent) {
                 way.pop_if(|attribute| *attribute < id);
                 if way.is_empty() {
                     let edited = self.edits.range(id..end).next().map(|(&edited, _)| edited);
@@ -79,12 +81,12 @@ impl<'a> Rebuilder<'a> {
                 } else {
                     id = source.end(id);
                 }
-            } else if parent == DOCUMENT {
-                return GO;
+            } else if parent == top {
+                return self.insert(&self.edit(top).last);
             } else {
-                self.content_if(self.edit(parent).content_last)?;
+                self.insert(&self.edit(parent).last)?;
                 self.builder.end();
-                self.content_if(self.edit(parent).content_after)?;
+                self.insert(&self.edit(parent).after)?;
                 parent = source.parent(parent);
             }
         }
@@ -93,30 +95,46 @@ impl<'a> Rebuilder<'a> {
     /// Whether the child is an element that is now open.
     fn child(&mut self, id: Id) -> std::ops::ControlFlow<(), bool> {
         let (edit, kind) = (self.edit(id), self.source.kind(id));
-        self.content_if(edit.content_before)?;
-        if !edit.removed && !kind.is_text() {
+        let stays = !edit.removed && !edit.moved;
+        self.insert(&edit.before)?;
+        if stays && !kind.is_text() && !self.is_moving {
             self.builder.stands_for(id);
         }
-        let is_open = !edit.removed && kind == Kind::Element;
+        let is_open = stays && kind == Kind::Element;
         if is_open {
             self.start(&self.stored_tag(id))?;
         } else {
-            if !edit.removed {
-                self.leaf(id, edit.value.is_some());
+            if stays {
+                self.leaf(id);
             }
-            self.content_if(edit.content_after)?;
+            self.insert(&edit.after)?;
         }
         self.meter.can_hold(self.builder.bytes()).map_continue(|()| is_open)
     }
 
-    fn leaf(&mut self, id: Id, is_updated: bool) {
-        let value = if is_updated { &self.changes.value } else { self.source.value(id) };
+    fn moved(&mut self, id: Id) -> Flow {
+        if self.source.kind(id) != Kind::Element {
+            self.leaf(id);
+            return GO;
+        }
+        let was_moving = std::mem::replace(&mut self.is_moving, true);
+        self.start(&self.stored_tag(id))?;
+        self.children(id)?;
+        self.builder.end();
+        self.is_moving = was_moving;
+        GO
+    }
+
+    fn leaf(&mut self, id: Id) {
+        let edit = self.edit(id);
+        let value = edit.value.unwrap_or(self.source.value(id));
         let _ = self.meter.scan(value.len());
         match self.source.kind(id) {
             Kind::Comment => self.builder.comment(&value.replace('\r', "\n")),
             Kind::Instruction => {
-                let target = self.builder.vocabulary().label(self.source.class(id)).written;
-                let (target, data) = (target.to_owned(), value.replace('\r', "\n"));
+                let stored = self.builder.vocabulary().label(self.source.class(id)).written;
+                let target = edit.name.map_or(stored, |name| &name.name.local).to_owned();
+                let data = value.replace('\r', "\n");
                 self.builder.instruction(&target, data.trim_start_matches(is_space));
             }
             _ => self.builder.text(value),
@@ -124,34 +142,40 @@ impl<'a> Rebuilder<'a> {
     }
 
     fn stored_tag(&self, element: Id) -> Tag {
-        let (source, changes, vocabulary) = (self.source, self.changes, self.builder.vocabulary());
-        let name = |id| match &changes.name {
-            Some(name) if self.edit(id).renamed => name.clone(),
-            _ => vocabulary.label(source.class(id)).to_qname(),
+        let (source, vocabulary) = (self.source, self.builder.vocabulary());
+        let name = |id| match self.edit(id).name {
+            Some(name) => name.clone(),
+            None => vocabulary.label(source.class(id)).to_qname(),
         };
-        let value = |id| match self.edit(id).value {
-            None => source.value(id),
-            Some(Source::Value) => &changes.value,
-            Some(Source::Attribute(index)) => &changes.attributes[index].1,
-        };
-        let kept = source.attributes(element).filter(|&id| !self.edit(id).removed);
-        let new =
-            self.edit(element).new_attributes.iter().map(|&at| changes.attributes[at].clone());
+        let new = |id| self.edit(id).attributes.iter().copied().cloned();
+        let attributes = source.attributes(element).flat_map(|id| {
+            let edit = self.edit(id);
+            let value = || edit.value.unwrap_or(source.value(id)).to_owned();
+            (!edit.removed).then(|| (name(id), value())).into_iter().chain(new(id))
+        });
         // A stored element without a default namespace does not gain one from a renamed parent.
         let bindings = [("", "")].into_iter().chain(vocabulary.in_scope(source.class(element)));
         Tag {
             name: name(element),
             bindings: bindings.map(|(prefix, uri)| (prefix.to_owned(), uri.to_owned())).collect(),
-            attributes: kept.map(|id| (name(id), value(id).to_owned())).chain(new).collect(),
+            attributes: attributes.chain(new(element)).collect(),
         }
     }
 
-    fn content_if(&mut self, wanted: bool) -> Flow {
-        if !wanted {
-            return GO;
-        }
-        self.meter.scan(self.changes.content.bytes)?;
-        for piece in &self.changes.content.pieces {
+    fn insert(&mut self, insertions: &[Insertion]) -> Flow {
+        insertions.iter().try_for_each(|insertion| match *insertion {
+            Insertion::New(content) => self.content(content),
+            Insertion::Text(text) => {
+                self.meter.scan(text.len()).map_continue(|()| self.builder.text(text))
+            }
+            Insertion::Moved(id) if self.edit(id).removed => GO,
+            Insertion::Moved(id) => self.moved(id),
+        })
+    }
+
+    fn content(&mut self, content: &Fragment) -> Flow {
+        self.meter.scan(content.bytes)?;
+        for piece in &content.pieces {
             match piece {
                 Piece::Start(tag) => self.start(tag)?,
                 Piece::End => self.builder.end(),

@@ -1,0 +1,5 @@
+//! Writes that the proxy computes.
+
+mod scope;
+
+pub use scope::{Excerpt, Extract, Partial, Scope, Work};
