@@ -2,9 +2,20 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::Held;
+use crate::atomic::{Atomic, Collation, hash_equal};
+use crate::{Held, Meter, Result};
 
 const END: u32 = u32::MAX;
+
+/// A hash that equal values share.
+#[inline]
+pub(crate) fn hash_of(value: &Atomic, collation: &Collation, meter: &Meter) -> Result<u64> {
+    match value.as_str() {
+        Some(text) => collation.charge_key(text, meter)?,
+        None => meter.scan(value.heap_size())?,
+    }
+    Ok(hash_equal(value, collation))
+}
 
 /// The hashes must be keyed, so that a query cannot make them collide.
 #[derive(Default)]

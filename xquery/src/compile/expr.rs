@@ -117,7 +117,7 @@ impl Compiler<'_> {
             }
             ExprKind::SquareArray(members) => Op::SquareArray(self.all(members)?),
             ExprKind::CurlyArray(items) => Op::CurlyArray(self.boxed(items)?),
-            ExprKind::Flwor(flwor) => self.flwor(flwor)?,
+            ExprKind::Flwor(flwor) => self.flwor(flwor, expr)?,
             ExprKind::If { condition, then, otherwise } => {
                 Op::If(Box::new([self.expr(condition)?, self.expr(then)?, self.expr(otherwise)?]))
             }

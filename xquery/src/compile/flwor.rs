@@ -3,10 +3,12 @@
 use std::collections::HashSet;
 
 use super::Compiler;
+use super::alias::{Reads, read_binder};
 use super::facts::{Binder, Kind, Shape};
 use super::ir::{Boundary, Clause, Expr, Op, OrderKey, Variable, Window};
 use super::join::Subject;
 use super::path::conjuncts;
+use super::scope::{Binding, Bound, NO_SLOT};
 use super::types::optional_type;
 use crate::atomic::Collation;
 use crate::syntax::{self, Flwor, GroupKey, Name, WindowCondition};
@@ -20,13 +22,19 @@ struct Clauses {
     list: Vec<(Clause, Binder)>,
     /// Where the expression's own variables start among those in scope.
     first_variable: usize,
+    /// None if no steps may move out of a `let`.
+    reads: Option<Reads>,
 }
 
 impl Compiler<'_> {
-    pub(super) fn flwor(&mut self, flwor: &Flwor) -> Result<Op> {
+    pub(super) fn flwor(&mut self, flwor: &Flwor, whole: &syntax::Expr) -> Result<Op> {
+        let has = |is_wanted: fn(&syntax::Clause) -> bool| flwor.clauses.iter().any(is_wanted);
+        let may_move = has(|clause| matches!(clause, syntax::Clause::Let { .. }))
+            && !has(|clause| matches!(clause, syntax::Clause::GroupBy(_)));
+        let reads = may_move.then(|| self.count_reads([whole].into_iter())).transpose()?;
         self.scoped(|compiler| {
             let mut clauses =
-                Clauses { list: Vec::new(), first_variable: compiler.frame.in_scope.len() };
+                Clauses { list: Vec::new(), first_variable: compiler.frame.in_scope.len(), reads };
             flwor.clauses.iter().try_for_each(|clause| compiler.clause(clause, &mut clauses))?;
             let result = compiler.expr(&flwor.result)?;
             compiler.finish_flwor(clauses, result)
@@ -47,8 +55,11 @@ impl Compiler<'_> {
             false => Ok(expr),
         };
         let flwor = self.scoped(|compiler| {
-            let mut clauses =
-                Clauses { list: Vec::new(), first_variable: compiler.frame.in_scope.len() };
+            let mut clauses = Clauses {
+                list: Vec::new(),
+                first_variable: compiler.frame.in_scope.len(),
+                reads: None,
+            };
             for (variable, source) in bindings {
                 clauses.list.push(compiler.for_clause(variable, false, None, source)?);
             }
@@ -69,9 +80,7 @@ impl Compiler<'_> {
                 self.for_clause(variable, *allowing_empty, position.as_ref(), source)?
             }
             syntax::Clause::Let { variable, value } => {
-                let (value, binder) = (self.expr(value)?, self.next_binder());
-                let slot = self.bind_to(&variable.name, &value);
-                (Clause::Let(typed(variable, slot)?, value), binder)
+                return self.let_clause(variable, value, clauses);
             }
             syntax::Clause::Where(condition) => {
                 let condition = self.expr(condition)?;
@@ -89,11 +98,38 @@ impl Compiler<'_> {
                 let keys = keys.iter().map(|key| self.order_key(key)).collect::<Result<_>>()?;
                 let own = &self.frame.in_scope[clauses.first_variable..];
                 self.meter.reserve(size_of_val(own))?;
-                let kept = own.iter().map(|&(_, binder)| self.slot_of(binder)).collect();
+                let slots = own.iter().map(|&(_, binder)| self.slot_of(binder));
+                let kept = slots.filter(|&slot| slot != NO_SLOT).collect();
                 (Clause::OrderBy { keys, kept }, self.next_binder())
             }
         };
         clauses.list.push(compiled);
+        Ok(())
+    }
+
+    fn let_clause(
+        &mut self,
+        variable: &syntax::Variable,
+        value: &syntax::Expr,
+        clauses: &mut Clauses,
+    ) -> Result<()> {
+        let reads = clauses.reads.as_ref().filter(|_| variable.declared_type.is_none());
+        let (value, steps) = match (self.expr(value)?, reads) {
+            (value, Some(reads)) => self.split_steps(value, reads.of(&variable.name)),
+            (value, None) => (value, Vec::new()),
+        };
+        let mut origin = self.next_binder();
+        match read_binder(&value).filter(|_| !steps.is_empty()) {
+            Some(binder) => origin = binder,
+            None => {
+                let slot = self.bind_to(&variable.name, &value);
+                clauses.list.push((Clause::Let(typed(variable, slot)?, value), origin));
+            }
+        }
+        if !steps.is_empty() {
+            let (bound, shape) = (Bound::Alias(origin, steps), Shape::many(Kind::Nodes));
+            self.name_binding(&variable.name, Binding { bound, shape, level: self.loops });
+        }
         Ok(())
     }
 

@@ -50,7 +50,7 @@ impl Compiler<'_> {
     pub(super) fn inputs(&mut self, uses: &[Binder]) -> Inputs {
         let slot = |&binder: &Binder| match self.bindings[binder].bound {
             Bound::Variable(slot) => Some(slot),
-            Bound::Derived(..) | Bound::Focus(_) => None,
+            Bound::Derived(..) | Bound::Alias(..) | Bound::Focus(_) => None,
         };
         Inputs {
             slots: uses.iter().filter_map(slot).collect(),

@@ -11,6 +11,9 @@ use crate::atomic::{Collation, Comparison};
 use crate::model::{NodeKind, Test};
 use crate::syntax::Axis;
 
+/// Bounds how deep an expression grows when steps move from variable to variable.
+const MOST_STEPS: usize = 16;
+
 /// How a condition refers to the item that it tests.
 #[derive(Clone, Copy)]
 pub(super) enum Subject {
@@ -104,9 +107,10 @@ fn is_named(test: &Test) -> bool {
 }
 
 /// The plain steps at the end of a path, of which at most one is on the descendant axis.
-fn last_steps(mut path: &Expr) -> Vec<(Axis, Test)> {
+pub(super) fn last_steps(mut path: &Expr) -> Vec<(Axis, Test)> {
     let mut steps: Vec<(Axis, Test)> = Vec::new();
     while let Op::Step(step) = &path.op
+        && steps.len() < MOST_STEPS
         && step.predicates.is_empty()
         && match step.axis {
             Axis::Child | Axis::Attribute => true,
@@ -172,8 +176,10 @@ impl Compiler<'_> {
     ) -> Option<Vec<Binder>> {
         let outer = key.facts.uses.iter().filter(|&&binder| binder < subject.binder());
         let uses: Vec<_> = outer.chain(&source.facts.uses).copied().collect();
-        let is_reused =
-            !source.shape().is_single() && self.level(&uses) < self.level(&probe.facts.uses);
+        let (level, probe_level) = (self.level(&uses), self.level(&probe.facts.uses));
+        // A function may be given the same source and another probe.
+        let are_parameters = probe_level > 0 && level == self.frame.outer_loops;
+        let is_reused = !source.shape().is_single() && (level < probe_level || are_parameters);
         (is_reused && !source.facts.is_volatile && self.can_keep(&uses)).then_some(uses)
     }
 

@@ -3,6 +3,7 @@
 //! One pass resolves names and works out each expression's [`facts`]. With those, [`path`] and
 //! [`flwor`] turn comparisons into [`join`]s, and [`hoist`] keeps what a loop does not change.
 
+mod alias;
 mod call;
 mod construct;
 mod expr;
@@ -90,6 +91,8 @@ struct Compiler<'a> {
     heads: Vec<Head>,
     globals: HashMap<Name, usize>,
     global_shapes: Vec<Shape>,
+    /// For each variable of the prolog that has been read or compiled, the steps that moved out of it.
+    global_steps: HashMap<usize, alias::Steps>,
     /// The variable whose value is being compiled, which is not in scope there.
     own_global: Option<usize>,
     bindings: Vec<Binding>,

@@ -21,6 +21,7 @@ pub(crate) fn compile(module: &Module, host: &dyn Host, meter: &Meter) -> Result
         heads: Vec::new(),
         globals: Default::default(),
         global_shapes: Vec::new(),
+        global_steps: Default::default(),
         own_global: None,
         bindings: Vec::new(),
         frame: Frame::default(),
@@ -31,7 +32,7 @@ pub(crate) fn compile(module: &Module, host: &dyn Host, meter: &Meter) -> Result
         held: Held::default(),
     };
     compiler.declare_functions(&prolog.functions)?;
-    let globals = compiler.compile_globals(prolog)?;
+    let globals = compiler.compile_globals(module)?;
     let context_item = compiler.context_item(prolog)?;
     let functions = prolog.functions.iter().enumerate();
     let functions = functions.map(|(number, function)| compiler.function(number, function));
@@ -88,6 +89,7 @@ impl Compiler<'_> {
     ) -> Result<Body> {
         let outer_frame = std::mem::take(&mut self.frame);
         let outer_loops = std::mem::replace(&mut self.loops, loops);
+        self.frame.outer_loops = loops;
         let mut expr = compile(self)?;
         self.hoist(&mut expr);
         self.loops = outer_loops;
@@ -186,8 +188,8 @@ impl Compiler<'_> {
         }
     }
 
-    fn compile_globals(&mut self, prolog: &Prolog) -> Result<Vec<Global>> {
-        let mut globals = Vec::new();
+    fn compile_globals(&mut self, module: &Module) -> Result<Vec<Global>> {
+        let (prolog, mut globals) = (&module.prolog, Vec::new());
         for declaration in &prolog.variables {
             let syntax::Variable { name, declared_type, span } = &declaration.variable;
             let declared_type =
@@ -212,12 +214,24 @@ impl Compiler<'_> {
         let declared_shape = |global: &Global| global.declared_type.as_ref().map(Shape::of_type);
         self.global_shapes =
             globals.iter().map(|global| declared_shape(global).unwrap_or_default()).collect();
+        let reads =
+            self.count_reads(module.expressions().filter(|_| !prolog.variables.is_empty()))?;
         for (number, declaration) in prolog.variables.iter().enumerate() {
             self.own_global = Some(number);
-            globals[number].value = self.initial_value(declaration.value.as_ref())?;
-            if let (Some(value), false) = (&globals[number].value, declaration.external) {
+            let (global, mut value) =
+                (&mut globals[number], self.initial_value(declaration.value.as_ref())?);
+            let is_plain = !global.is_external && global.declared_type.is_none();
+            if let Some(Body { expr, slots }) =
+                value.take_if(|_| is_plain && !self.global_steps.contains_key(&number))
+            {
+                let (expr, steps) = self.split_steps(expr, reads.of(&global.name));
+                self.global_steps.insert(number, steps);
+                value = Some(Body { expr, slots });
+            }
+            if let Some(value) = value.as_ref().filter(|_| !global.is_external) {
                 self.global_shapes[number] = value.expr.shape();
             }
+            global.value = value;
         }
         self.own_global = None;
         Ok(globals)

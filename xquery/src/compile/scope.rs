@@ -3,11 +3,14 @@
 use std::collections::HashMap;
 
 use super::Compiler;
+use super::alias::Steps;
 use super::facts::{Binder, Kind, Order, Shape};
 use super::ir::{Expr, Op, Slot};
 use super::suggest::closest;
 use crate::syntax::Name;
 use crate::{Error, Result, Span};
+
+pub(super) const NO_SLOT: Slot = Slot::MAX;
 
 /// The parts of a focus, in the order of their binders.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,6 +25,8 @@ pub(super) enum Bound {
     Variable(Slot),
     /// A variable whose value follows from these binders alone.
     Derived(Slot, Vec<Binder>),
+    /// Steps from another variable, which are taken where it is read.
+    Alias(Binder, Steps),
     Focus(FocusPart),
 }
 
@@ -36,6 +41,8 @@ pub(super) struct Binding {
 #[derive(Default)]
 pub(super) struct Frame {
     pub slots: usize,
+    /// 1 in a function, which may be called again and again. Else 0.
+    pub outer_loops: usize,
     /// The binders of each name, the innermost last.
     visible: HashMap<Name, Vec<Binder>>,
     /// The variables in scope, in the order of their binding.
@@ -57,7 +64,7 @@ impl Compiler<'_> {
     pub(super) fn slot_of(&self, binder: Binder) -> Slot {
         match self.bindings[binder].bound {
             Bound::Variable(slot) | Bound::Derived(slot, _) => slot,
-            Bound::Focus(_) => Slot::MAX,
+            Bound::Alias(..) | Bound::Focus(_) => NO_SLOT,
         }
     }
 
@@ -149,6 +156,11 @@ impl Compiler<'_> {
     }
 
     pub(super) fn local(&mut self, binder: Binder, span: Span) -> Result<Expr> {
+        if let Bound::Alias(origin, steps) = &self.bindings[binder].bound {
+            let (origin, steps) = (*origin, steps.clone());
+            let origin = self.local(origin, span)?;
+            return self.with_steps(origin, steps, span);
+        }
         let mut expr = self.finish(Op::Local(self.slot_of(binder)), span, self.next_binder())?;
         let binding = &self.bindings[binder];
         if let Bound::Derived(_, inputs) = &binding.bound {
@@ -170,7 +182,11 @@ impl Compiler<'_> {
             return self.local(binder, span);
         }
         match self.globals.get(name).filter(|&&global| Some(global) != self.own_global) {
-            Some(&global) => self.finish(Op::Global(global), span, self.next_binder()),
+            Some(&global) => {
+                let steps = self.global_steps.entry(global).or_default().clone();
+                let origin = self.plain(Op::Global(global), span)?;
+                self.with_steps(origin, steps, span)
+            }
             None => {
                 let locals = self.frame.in_scope.iter().map(|(name, _)| name);
                 let mut known: Vec<_> =

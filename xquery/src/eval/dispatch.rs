@@ -72,7 +72,7 @@ impl Scope<'_> {
             | Op::Step(_)
             | Op::Filter(..)
             | Op::Join(_)
-            | Op::Flwor(..) => collect(|sink| self.each(expr, sink)),
+            | Op::Flwor(..) => collect(self.meter, |sink| self.each(expr, sink)),
         }
     }
 

@@ -6,7 +6,7 @@ use super::{Flow, Scope, Sink, Stop};
 use crate::atomic::{Atomic, AtomicType, Comparison};
 use crate::compile::ir::{Expr, Predicate, Rule};
 use crate::model::{Item, ItemType, Node, Occurrence, Sequence, SequenceType};
-use crate::{Error, Result};
+use crate::{Error, Meter, Result};
 
 type Source<'a> = &'a mut dyn FnMut(&mut dyn Sink) -> Flow;
 
@@ -40,17 +40,18 @@ impl Positions {
     }
 }
 
-/// Passes on the items within a span, and stops its source after the last.
+/// Passes on the items at some positions, and stops its source after the last.
 struct Within<'a> {
-    span: Positions,
+    positions: Positions,
     seen: usize,
     sink: &'a mut dyn Sink,
+    meter: &'a Meter,
     has_stopped: bool,
 }
 
 impl Within<'_> {
     fn stop_at_end(&mut self) -> Flow {
-        self.has_stopped = self.seen >= self.span.last;
+        self.has_stopped = self.seen >= self.positions.last;
         stop_if(self.has_stopped)
     }
 
@@ -65,24 +66,26 @@ impl Within<'_> {
 
 impl Sink for Within<'_> {
     fn item(&mut self, item: Item) -> Flow {
+        self.meter.descend()?;
         self.seen = self.seen.saturating_add(1);
-        if (self.span.first..=self.span.last).contains(&self.seen) {
+        if (self.positions.first..=self.positions.last).contains(&self.seen) {
             self.sink.item(item)?;
         }
         self.stop_at_end()
     }
 
-    fn items(&mut self, items: Sequence, meter: &crate::Meter) -> Flow {
-        let skipped = (self.span.first - 1).saturating_sub(self.seen);
-        let wanted = self.span.last.saturating_sub(self.seen).saturating_sub(skipped);
+    fn items(&mut self, items: Sequence, meter: &Meter) -> Flow {
+        meter.descend()?;
+        let skipped = (self.positions.first - 1).saturating_sub(self.seen);
+        let wanted = self.positions.last.saturating_sub(self.seen).saturating_sub(skipped);
         self.seen = self.seen.saturating_add(items.len());
         self.sink.items(items.slice(skipped, wanted), meter)?;
         self.stop_at_end()
     }
 }
 
-fn within(span: Positions, source: Source, sink: &mut dyn Sink) -> Flow {
-    let mut within = Within { span, seen: 0, sink, has_stopped: false };
+fn within(positions: Positions, meter: &Meter, source: Source, sink: &mut dyn Sink) -> Flow {
+    let mut within = Within { positions, seen: 0, sink, meter, has_stopped: false };
     let flow = source(&mut within);
     within.absorb(flow)
 }
@@ -131,7 +134,8 @@ impl Scope<'_> {
     fn filter_one(&self, source: Source, predicate: &Predicate, sink: &mut dyn Sink) -> Flow {
         match predicate {
             Predicate::Each { condition, needs_size, .. } => {
-                let whole = if *needs_size { Some(collect(&mut *source)?) } else { None };
+                let whole =
+                    if *needs_size { Some(collect(self.meter, &mut *source)?) } else { None };
                 let (mut position, size) = (0, whole.as_ref().map_or(0, Sequence::len));
                 let mut test = |item: Item| {
                     position += 1;
@@ -144,7 +148,7 @@ impl Scope<'_> {
                 }
             }
             Predicate::Last => {
-                let items = collect(source)?;
+                let items = collect(self.meter, source)?;
                 sink.items(items.slice(items.len().saturating_sub(1), 1), self.meter)
             }
             Predicate::Fixed(_) | Predicate::Positions(_) => {
@@ -158,6 +162,7 @@ impl Scope<'_> {
         if !condition.shape().kind.may_be_number() {
             return self.test(condition);
         }
+        self.meter.descend()?;
         let value = self.value(condition)?;
         match as_position(&value) {
             Some(number) => Ok(number == position as f64),
@@ -173,8 +178,8 @@ impl Scope<'_> {
         sink: &mut dyn Sink,
     ) -> Flow {
         let mut others = Vec::new();
-        let span = match self.wanted_positions(predicate, &mut others) {
-            Ok(span) => span,
+        let positions = match self.wanted_positions(predicate, &mut others) {
+            Ok(positions) => positions,
             // With no item, the predicate would not have been evaluated.
             Err(error) if error.is_catchable() => {
                 return source(&mut |_: Item| Err(error.clone().into()));
@@ -182,10 +187,10 @@ impl Scope<'_> {
             Err(error) => return Err(error.into()),
         };
         if others.is_empty() {
-            return within(span, source, sink);
+            return within(positions, self.meter, source, sink);
         }
-        let mut position = span.first - 1;
-        within(span, source, &mut |item: Item| {
+        let mut position = positions.first - 1;
+        within(positions, self.meter, source, &mut |item: Item| {
             position += 1;
             for (rule, values) in &others {
                 if !self.compares_with_any(rule, position.into(), values)? {
@@ -196,22 +201,22 @@ impl Scope<'_> {
         })
     }
 
-    /// What cannot be told as a span goes to `others`.
+    /// What cannot be told as a run of positions goes to `others`.
     fn wanted_positions<'p>(
         &self,
         predicate: &'p Predicate,
         others: &mut Vec<(&'p Rule, Sequence)>,
     ) -> Result<Positions> {
-        let mut span = Positions::ALL;
+        let mut positions = Positions::ALL;
         match predicate {
             Predicate::Fixed(condition) => {
                 let value = self.value(condition)?;
                 match as_position(&value)
                     .and_then(|number| Positions::comparing(Comparison::Eq, number))
                 {
-                    Some(exact) => span = exact,
+                    Some(exact) => positions = exact,
                     None if value.is_true().map_err(|error| error.at(condition.span))? => {}
-                    None => span = Positions::NONE,
+                    None => positions = Positions::NONE,
                 }
             }
             Predicate::Positions(bounds) => {
@@ -226,14 +231,14 @@ impl Scope<'_> {
                             .and_then(|number| Positions::comparing(rule.comparison, number)),
                     };
                     match allowed {
-                        Some(allowed) => span = span.and(allowed),
+                        Some(allowed) => positions = positions.and(allowed),
                         None => others.push((rule, values)),
                     }
                 }
             }
             _ => {}
         }
-        Ok(span)
+        Ok(positions)
     }
 
     #[inline(never)]
@@ -248,7 +253,7 @@ impl Scope<'_> {
         let mut items = nodes.to_vec(self.meter)?;
         items.sort_by_cached_key(parent);
         let sorted = Sequence::from(items);
-        let kept = collect(|sink| {
+        let kept = collect(self.meter, |sink| {
             let mut start = 0;
             for siblings in
                 sorted.as_slice().unwrap_or_default().chunk_by(|a, b| parent(a) == parent(b))
@@ -285,11 +290,16 @@ impl Scope<'_> {
         let end = length.map(rounded).transpose()?.map_or(f64::INFINITY, |length| start + length);
         let bounds = Positions::comparing(Comparison::Ge, start)
             .zip(Positions::comparing(Comparison::Lt, end));
-        let span = bounds.map_or(Positions::NONE, |(from, to)| from.and(to));
+        let positions = bounds.map_or(Positions::NONE, |(from, to)| from.and(to));
         if self.has_effects(source) {
             let items = self.value(source)?;
-            return within(span, &mut |sink| sink.items(items.clone(), self.meter), sink);
+            return within(
+                positions,
+                self.meter,
+                &mut |sink| sink.items(items.clone(), self.meter),
+                sink,
+            );
         }
-        within(span, &mut |sink| self.each(source, sink), sink)
+        within(positions, self.meter, &mut |sink| self.each(source, sink), sink)
     }
 }

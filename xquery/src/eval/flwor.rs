@@ -4,8 +4,8 @@
 use std::cmp::Ordering;
 
 use super::{Flow, Scope};
-use crate::atomic::{Atomic, Collation, deep_equal, hash_equal, order};
-use crate::buckets::Buckets;
+use crate::atomic::{Atomic, Collation, deep_equal, order};
+use crate::buckets::{Buckets, hash_of};
 use crate::compile::ir::{Clause, Expr, OrderKey, Slot, Variable};
 use crate::functions::sort::stable_order;
 use crate::model::{Item, Sequence, SequenceBuilder};
@@ -170,7 +170,9 @@ impl Scope<'_> {
                 let value = self.only_atom(&self.get(*slot))?;
                 cost += 1 + collation.cost(value.as_ref().map_or(0, Atomic::heap_size));
                 hash = hash.rotate_left(7)
-                    ^ value.as_ref().map_or(0, |value| hash_equal(value, collation));
+                    ^ value
+                        .as_ref()
+                        .map_or(Ok(0), |value| hash_of(value, collation, self.meter))?;
                 hash = hash.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
                 values.push(value);
             }

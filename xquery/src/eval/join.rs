@@ -42,10 +42,10 @@ impl Scope<'_> {
             }
             Err(error) => return Err(error.into()),
         };
-        let kept = join
-            .inputs
-            .as_ref()
-            .and_then(|inputs| Some((&self.run.caches[inputs.cache], self.stamp(inputs)?)));
+        let kept = join.inputs.as_ref().and_then(|inputs| {
+            Some((&self.run.caches[inputs.cache], self.stamp_with_values(inputs)?))
+        });
+        self.meter.spend(join.inputs.as_ref().map_or(0, |inputs| inputs.slots.len()))?;
         let (mut is_repeated, mut table) = (false, None);
         if let Some((cache, stamp)) = kept.as_ref().filter(|_| probes.as_range().is_none()) {
             match &*cache.borrow() {
@@ -103,6 +103,7 @@ impl Scope<'_> {
     fn scan(&self, join: &Join, probes: Sequence, sink: &mut dyn Sink) -> Flow {
         let probes = self.operand(probes, None)?;
         self.each(&join.source, &mut |item: Item| {
+            self.meter.descend()?;
             let passes =
                 self.with_subject(join, &item, |scope| match (&probes, &join.rule.general) {
                     (Operand::Plain(probe), None) => {

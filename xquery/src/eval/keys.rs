@@ -4,8 +4,8 @@ use std::cell::{Cell, OnceCell};
 use std::hash::{BuildHasher, RandomState};
 
 use super::Flow;
-use crate::atomic::{Atomic, AtomicType, Comparison, hash_equal};
-use crate::buckets::Buckets;
+use crate::atomic::{Atomic, AtomicType, Comparison};
+use crate::buckets::{Buckets, hash_of};
 use crate::compile::ir::Rule;
 use crate::{Held, Result, Run};
 
@@ -88,9 +88,8 @@ impl Keys {
             && let Some((family, buckets)) = self.hashed(run)?
             && *family == probe_family
         {
-            let collation = &run.statics.collation;
-            run.meter.spend(1 + collation.cost(probe.heap_size()))?;
-            return buckets.with_hash(hash_equal(probe, collation)).try_for_each(check);
+            let hash = hash_of(probe, &run.statics.collation, run.meter)?;
+            return buckets.with_hash(hash).try_for_each(check);
         }
         if is_repeated
             && let Some(number) = as_number(probe, rule)
@@ -127,8 +126,7 @@ impl Keys {
             let shared = first.filter(|_| self.values.iter().all(|key| family(key) == first));
             let mut buckets = Buckets::default();
             for key in self.values.iter().filter(|_| shared.is_some()) {
-                run.meter.spend(1 + collation.cost(key.heap_size()))?;
-                buckets.push(hash_equal(key, collation));
+                buckets.push(hash_of(key, collation, run.meter)?);
             }
             self.hashed.get_or_init(|| shared.map(|family| (family, buckets)));
         }

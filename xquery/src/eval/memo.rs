@@ -10,11 +10,24 @@ use crate::compile::ir::{Expr, Inputs};
 use crate::model::{Node, Sequence};
 
 /// Equal stamps mean equal inputs.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub(super) struct Stamp {
     /// Of the input that was bound last. Binding any of them again gives a later one.
     clock: u64,
     node: Option<Node>,
+    /// The values of the inputs, where it is worth telling that they were bound to the same again.
+    values: Option<Vec<Sequence>>,
+}
+
+impl PartialEq for Stamp {
+    fn eq(&self, other: &Self) -> bool {
+        let are_identical = |(ours, theirs): (&Vec<Sequence>, &Vec<Sequence>)| {
+            ours.iter().zip(theirs).all(|(ours, theirs)| ours.is_identical(theirs))
+        };
+        self.node == other.node
+            && (self.clock == other.clock
+                || self.values.as_ref().zip(other.values.as_ref()).is_some_and(are_identical))
+    }
 }
 
 #[derive(Default)]
@@ -32,14 +45,19 @@ pub(super) enum Cache {
 
 impl Scope<'_> {
     /// None if an input is an item that has no identity.
-    pub(super) fn stamp(&self, inputs: &Inputs) -> Option<Stamp> {
+    fn stamp(&self, inputs: &Inputs) -> Option<Stamp> {
         let clocks = inputs.slots.iter().map(|&slot| self.variables[slot].stamp.get());
         let node = match self.focus {
             Focus::At { item, .. } if inputs.uses_item => Some(item.as_node()?.clone()),
             Focus::At { item, .. } if inputs.uses_root => Some(item.as_node()?.root()),
             _ => None,
         };
-        Some(Stamp { clock: clocks.max().unwrap_or(0), node })
+        Some(Stamp { clock: clocks.max().unwrap_or(0), node, values: None })
+    }
+
+    pub(super) fn stamp_with_values(&self, inputs: &Inputs) -> Option<Stamp> {
+        let values = Some(inputs.slots.iter().map(|&slot| self.get(slot)).collect());
+        Some(Stamp { values, ..self.stamp(inputs)? })
     }
 
     #[inline(never)]

@@ -171,7 +171,7 @@ impl Scope<'_> {
         if !step.axis.is_reverse() || step.axis == Axis::Parent {
             return self.along_axis(node, step, sink);
         }
-        let nodes = collect(|sink| self.along_axis(node, step, sink))?;
+        let nodes = collect(self.meter, |sink| self.along_axis(node, step, sink))?;
         nodes.iter().rev().try_for_each(|node| sink.item(node))
     }
 
@@ -199,6 +199,7 @@ impl Scope<'_> {
         let mut merge = Merge::default();
         contexts(&mut |item: Item| {
             let Item::Node(node) = item else { return Err(not_a_node(&item).into()) };
+            self.meter.descend()?;
             merge.release(Some(&node), sink)?;
             if let (Some(done), []) = (&merge.context, &step.predicates[..])
                 && is_covered(step.axis, &node, done, self.meter)?
@@ -229,7 +230,7 @@ impl Scope<'_> {
     #[inline(never)]
     fn reverse_step(&self, contexts: &Sequence, step: &Step) -> Result<Sequence> {
         let nodes = contexts.as_slice().unwrap_or_default().iter().filter_map(Item::as_node);
-        let found = collect(|sink| {
+        let found = collect(self.meter, |sink| {
             if !matches!(step.axis, Axis::Preceding | Axis::PrecedingSibling)
                 || !step.predicates.is_empty()
             {
@@ -286,7 +287,7 @@ impl Scope<'_> {
         if body.kind.is_atomic() || is_one_step || matches!(mapping.body.op, Op::Element(_)) {
             return unsorted(sink);
         }
-        let items = collect(unsorted)?;
+        let items = collect(self.meter, unsorted)?;
         if items.as_slice().unwrap_or_default().iter().all(|item| item.as_node().is_none()) {
             return sink.items(items, self.meter);
         }

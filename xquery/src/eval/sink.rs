@@ -61,14 +61,39 @@ impl<F: FnMut(Item) -> Flow> Sink for F {
     }
 }
 
-impl Sink for SequenceBuilder {
+/// Copies nothing while all that it has is one sequence, which may be a long range.
+struct Collector<'a> {
+    sole: Sequence,
+    items: SequenceBuilder,
+    meter: &'a Meter,
+}
+
+impl Collector<'_> {
+    #[inline]
+    fn copy_sole(&mut self) -> Result<()> {
+        if self.sole.is_empty() {
+            Ok(())
+        } else {
+            self.items.append(std::mem::take(&mut self.sole), self.meter)
+        }
+    }
+}
+
+impl Sink for Collector<'_> {
     fn item(&mut self, item: Item) -> Flow {
-        self.push(item);
+        self.copy_sole()?;
+        self.items.push(item);
         Ok(())
     }
 
     fn items(&mut self, items: Sequence, meter: &Meter) -> Flow {
-        Ok(self.append(items, meter)?)
+        if self.sole.is_empty() && self.items.is_empty() {
+            self.sole = items;
+        } else if !items.is_empty() {
+            self.copy_sole()?;
+            self.items.append(items, meter)?;
+        }
+        Ok(())
     }
 }
 
@@ -88,8 +113,11 @@ impl Sink for Counter {
 
 /// All that `source` pushes.
 #[inline]
-pub(super) fn collect(source: impl FnOnce(&mut dyn Sink) -> Flow) -> Result<Sequence> {
-    let mut items = SequenceBuilder::new();
-    was_stopped(source(&mut items))?;
-    Ok(items.finish())
+pub(super) fn collect(
+    meter: &Meter,
+    source: impl FnOnce(&mut dyn Sink) -> Flow,
+) -> Result<Sequence> {
+    let mut collector = Collector { sole: Sequence::EMPTY, items: SequenceBuilder::new(), meter };
+    was_stopped(source(&mut collector))?;
+    Ok(if collector.sole.is_empty() { collector.items.finish() } else { collector.sole })
 }

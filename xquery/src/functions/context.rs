@@ -30,7 +30,7 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
         Err(Error::new("FOQM0006", "fn:load-xquery-module is not offered: a query loads no module"))
     }),
     Builtin::new("fn:transform(map(*)) as map(*)", |_| {
-        Err(Error::new("FOXT0001", "fn:transform is not offered: there is no XSLT processor"))
+        Err(Error::new("FOXT0004", "fn:transform is not offered: there is no XSLT processor"))
     }),
 ];
 

@@ -1,8 +1,8 @@
 //! Functions on sequences. The compiler turns calls of some into operators that can stop early.
 
 use super::{Builtin, Call};
-use crate::atomic::{Atomic, deep_equal, hash_equal};
-use crate::buckets::Buckets;
+use crate::atomic::{Atomic, deep_equal};
+use crate::buckets::{Buckets, hash_of};
 use crate::model::{Item, Sequence, SequenceBuilder};
 use crate::{Error, Result};
 
@@ -92,8 +92,7 @@ fn distinct_values(call: &Call) -> Result<Sequence> {
     let (mut distinct, mut buckets) = (Vec::<&Atomic>::new(), Buckets::default());
     'values: for value in values.iter().filter_map(Item::as_atomic) {
         let cost = 4 + collation.cost(value.heap_size());
-        call.meter.spend(cost)?;
-        let hash = hash_equal(value, &collation);
+        let hash = hash_of(value, &collation, call.meter)?;
         for index in buckets.with_hash(hash) {
             call.meter.spend(cost)?;
             if deep_equal(distinct[index], value, &collation) {

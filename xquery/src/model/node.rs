@@ -198,6 +198,7 @@ impl Node {
             Axis::FollowingSibling => self.walk(id, Walk::FollowingSiblings, test, meter, visit),
             Axis::PrecedingSibling => self.walk(id, Walk::PrecedingSiblings, test, meter, visit),
             Axis::DescendantOrSelf => {
+                meter.descend()?;
                 if passes(id) {
                     visit(id)?;
                 }
@@ -207,7 +208,7 @@ impl Node {
                 let skipped = usize::from(matches!(axis, Axis::Parent | Axis::Ancestor));
                 let most = if matches!(axis, Axis::Itself | Axis::Parent) { 1 } else { usize::MAX };
                 lineage().skip(skipped).take(most).try_for_each(|id| {
-                    meter.spend(1)?;
+                    meter.descend()?;
                     if passes(id) { visit(id) } else { Ok(()) }
                 })
             }
@@ -249,7 +250,7 @@ impl Node {
         meter: &Meter,
         visit: &mut dyn FnMut(Id) -> Result<(), E>,
     ) -> Result<(), E> {
-        meter.spend(1)?;
+        meter.descend()?;
         let kind = self.tree().kind(from);
         let applies = match walk {
             Walk::Children | Walk::Descendants => {

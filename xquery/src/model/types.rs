@@ -140,7 +140,9 @@ impl SequenceType {
         let ((least, most), (other_least, other_most)) = (self.bounds(), other.bounds());
         let fits = other_least <= least && most <= other_most;
         match (self, other) {
-            (Self::Of(ours, _), Self::Of(theirs, _)) => fits && ours.is_subtype_of(theirs),
+            // `xs:error` has no value.
+(Self::Of(ItemType::Atomic(AtomicType::Error), _), Self::Empty) => true,
+(Self::Of(ours, _), Self::Of(theirs, _)) => fits && ours.is_subtype_of(theirs),
             _ => fits,
         }
     }
