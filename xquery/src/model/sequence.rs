@@ -41,7 +41,7 @@ impl Sequence {
     pub fn range(first: i64, last: i64) -> Result<Self> {
         match i64::try_from((i128::from(last) - i128::from(first) + 1).max(0)) {
             Ok(len) => Ok(Self::counting(first, len as usize)),
-            Err(_) => Err(Error::new("XPDY0130", "the range has too many integers")),
+            Err(_) => Err(Error::limit(Limit::Memory, "the range has too many integers")),
         }
     }
 

@@ -141,8 +141,8 @@ impl SequenceType {
         let fits = other_least <= least && most <= other_most;
         match (self, other) {
             // `xs:error` has no value.
-(Self::Of(ItemType::Atomic(AtomicType::Error), _), Self::Empty) => true,
-(Self::Of(ours, _), Self::Of(theirs, _)) => fits && ours.is_subtype_of(theirs),
+            (Self::Of(ItemType::Atomic(AtomicType::Error), _), Self::Empty) => true,
+            (Self::Of(ours, _), Self::Of(theirs, _)) => fits && ours.is_subtype_of(theirs),
             _ => fits,
         }
     }

@@ -94,7 +94,7 @@ fn joins_and_groups_grow_with_the_data() {
 fn nested_constructors_copy_once() {
     let work = |depth: usize| {
         let query = format!(
-            "declare function local:wrap($n) {{ <a>{{ if ($n) then local:wrap($n - 1) else / }}</a> }}; \
+            "declare function local:wrap($n) {{ <a>{{ if ($n) then local:wrap($n - 1) else doc('0.xml') }}</a> }}; \
              local:wrap({depth})"
         );
         let meter = Meter::default();

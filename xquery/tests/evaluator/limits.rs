@@ -47,7 +47,7 @@ fn work_is_limited() {
             "for $i in HUGE return ()",
             "HUGE[. < 0]",
             "every $i in HUGE satisfies $i > 0",
-            "HUGE = (-1, -2)",
+            "(1 to 3000) ! string() < (1 to 3000) ! ''",
             "HUGE ! . = -1",
             "index-of(HUGE, 0)",
             "deep-equal(HUGE, HUGE)",
