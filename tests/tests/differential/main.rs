@@ -19,6 +19,7 @@ mod site;
 mod suites;
 mod syntax;
 mod tally;
+mod xquery;
 
 /// The tests, in a module for each backend.
 macro_rules! tests {
@@ -31,6 +32,8 @@ macro_rules! tests {
                 updates: |site| random::UPDATES.test(site),
                 twin_reads: |site| random::TWIN_READS.test(site),
                 twin_updates: |site| random::TWIN_UPDATES.test(site),
+                xqueries: xquery::queries,
+                twin_xqueries: xquery::twins,
                 matrix: matrix::matrix,
                 salary_probe: probe::salary,
                 regressions: regressions::regressions,

@@ -23,7 +23,7 @@ pub const TWIN_READS: Run =
 pub const TWIN_UPDATES: Run =
     Run { generator: generate::updates_on_twins, of_updates: true, quick: [150, 50] };
 
-fn setting<T: std::str::FromStr>(name: &str) -> Option<T> {
+pub fn setting<T: std::str::FromStr>(name: &str) -> Option<T> {
     let text = std::env::var(name).ok()?;
     Some(text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number, not {text:?}")))
 }

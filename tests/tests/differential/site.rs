@@ -112,6 +112,14 @@ impl Site {
         Rewriter::new(Arc::new(policy), Limits::default()).map_err(|error| error.to_string())
     }
 
+    pub fn backend(&self) -> Arc<dyn Backend> {
+        self.backend.clone().expect("documents are stored first")
+    }
+
+    pub fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
+        self.runtime.block_on(future)
+    }
+
     /// With a rewriter of its own.
     pub fn ask(&self, step: &Step) -> Reply {
         let policy = Policy::parse("policy.toml", &step.policy.to_string()).unwrap();

@@ -106,7 +106,7 @@ impl Adaptive<'_, '_> {
         escape::write_verbatim(&name, self.parameters.encoding, self.out)?;
         self.out.push("=\"")?;
         let value = node.string_value(self.out.meter)?;
-        escape::write(&value, Context::Attribute, self.parameters, self.out)?;
+        escape::write(&value, Context::LoneAttribute, self.parameters, self.out)?;
         self.out.push("\"")
     }
 }

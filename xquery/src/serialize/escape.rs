@@ -15,6 +15,8 @@ const MOST_EXPANSION: usize = 11;
 pub(super) enum Context {
     Text,
     Attribute,
+    /// Of an attribute that is in no tag, which escapes `>` too.
+    LoneAttribute,
     HtmlAttribute,
     Json,
     /// Nothing can be escaped, as in a script or with the text method.

@@ -63,6 +63,11 @@ impl<'a> Layout<'a> {
         self.meter.spend(1)
     }
 
+    /// A comment or instruction alone gets no lines of its own in HTML, where they would show.
+    fn remark(&mut self) -> Result<()> {
+        if self.flavor.method == Method::Xml { self.judge(Verdict::Indent) } else { Ok(()) }
+    }
+
     fn is_suppressed(&self, name: TagName) -> bool {
         let list = &self.parameters.unindented_elements;
         let is_same_in_html = |listed: &Name| {
@@ -104,10 +109,10 @@ impl Output for Layout<'_> {
     }
 
     fn comment(&mut self, _: &str) -> Result<()> {
-        self.judge(Verdict::Indent)
+        self.remark()
     }
 
     fn instruction(&mut self, _: &str, _: &str) -> Result<()> {
-        self.judge(Verdict::Indent)
+        self.remark()
     }
 }

@@ -45,7 +45,10 @@ fn write_declaration(parameters: &Parameters, out: &mut Buffer) -> Result<()> {
     if parameters.undeclare_prefixes && version == "1.0" {
         return Err(Error::new("SEPM0010", "undeclare-prefixes needs version 1.1"));
     }
-    if parameters.omit_xml_declaration {
+    // Asking for `standalone` is asking for a declaration, unless that is refused.
+    let is_implied =
+        parameters.standalone.is_some() && !parameters.is_given("omit-xml-declaration");
+    if parameters.omit_xml_declaration && !is_implied {
         if parameters.standalone.is_some()
             || version != "1.0" && parameters.doctype_system.is_some()
         {
@@ -287,7 +290,11 @@ impl Output for Markup<'_, '_> {
             let element = self.out.as_str()[self.current.name.clone()].rsplit(':').next();
             html::is_uri_attribute(element.unwrap_or_default(), name.local)
         };
-        let context = if in_html_syntax { Context::HtmlAttribute } else { Context::Attribute };
+        let context = match self.outer.last() {
+            Some(parent) if parent.is_raw => Context::Raw,
+            _ if in_html_syntax => Context::HtmlAttribute,
+            _ => Context::Attribute,
+        };
         self.out.push("=\"")?;
         if is_uri {
             let uri = escape::escaped_uri(value, self.out.meter)?;

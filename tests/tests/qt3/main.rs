@@ -9,7 +9,6 @@ mod applicability;
 mod assertions;
 mod catalog;
 mod documents;
-mod files;
 mod host;
 mod known;
 mod run;
@@ -112,7 +111,7 @@ fn summarize(reports: &[Report]) {
 }
 
 fn check(sets: fn(&Suite) -> Vec<PathBuf>) {
-    let Some(root) = crate::files::corpus("qt3") else { return };
+    let Some(root) = xveil_tests::corpus("qt3") else { return };
     let (suite, filter) = (Suite::read(&root), Filter(std::env::var("QT3").ok()));
     let reports = run_sets(&suite, &sets(&suite), &filter);
     assert!(filter.0.is_some() || !reports.is_empty(), "the suite has no case");

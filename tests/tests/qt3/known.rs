@@ -20,7 +20,7 @@ pub struct Known(HashSet<(String, String)>);
 
 impl Known {
     pub fn read() -> Self {
-        let text = crate::files::read_text(&path());
+        let text = xveil_tests::read_text(&path());
         Self(text.lines().filter_map(entry).map(|(set, case)| (set.into(), case.into())).collect())
     }
 
@@ -36,7 +36,7 @@ pub fn record(reports: &[Report]) {
     let (failing, others): (Vec<_>, Vec<_>) =
         reports.iter().partition(|report| matches!(report.verdict, Verdict::Failed(_)));
     let mended: HashSet<_> = others.iter().map(|report| (&*report.set, &*report.case)).collect();
-    let (known, text) = (Known::read(), crate::files::read_text(&path()));
+    let (known, text) = (Known::read(), xveil_tests::read_text(&path()));
     let stays = |line: &&str| entry(line).is_none_or(|entry| !mended.contains(&entry));
     let mut lines: Vec<_> = text.lines().filter(stays).map(str::to_owned).collect();
     for report in failing.iter().filter(|report| !known.has(&report.set, &report.case)) {

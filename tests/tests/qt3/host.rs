@@ -12,7 +12,7 @@ use crate::{documents, run};
 #[derive(Clone)]
 pub struct CaseHost<'a> {
     pub case: &'a Case<'a>,
-    pub variables: Vec<(String, Sequence)>,
+    pub variables: Vec<(Name, Sequence)>,
     pub context: Option<Item>,
 }
 
@@ -28,7 +28,7 @@ impl<'a> CaseHost<'a> {
             let Some(role) = &source.role else { continue };
             let document = load(source)?;
             match role.strip_prefix('$') {
-                Some(name) => host.variables.push((name.to_owned(), document.into())),
+                Some(name) => host.variables.push((Name::new("", "", name), document.into())),
                 None => host.context = Some(document.into()),
             }
         }
@@ -45,13 +45,6 @@ impl<'a> CaseHost<'a> {
     fn suite_file(&self, uri: &str) -> Option<PathBuf> {
         let file = PathBuf::from(uri.strip_prefix("file://")?).canonicalize().ok()?;
         (file.starts_with(&self.case.suite.root) && file.is_file()).then_some(file)
-    }
-
-    fn variable_name(&self, written: &str) -> Name {
-        let (prefix, local) = written.split_once(':').unwrap_or(("", written));
-        let mut bindings = self.case.environment.namespaces.iter();
-        let binding = bindings.find(|binding| !prefix.is_empty() && binding.0 == prefix);
-        Name::new(binding.map_or("", |binding| &binding.1), prefix, local)
     }
 }
 
@@ -71,11 +64,11 @@ impl Host for CaseHost<'_> {
     }
 
     fn implicit_variables(&self) -> Vec<Name> {
-        self.variables.iter().map(|(name, _)| self.variable_name(name)).collect()
+        self.variables.iter().map(|(name, _)| name.clone()).collect()
     }
 
     fn variable(&self, name: &Name, _: &Meter) -> Result<Option<Sequence>> {
-        let found = self.variables.iter().rfind(|(known, _)| self.variable_name(known) == *name);
+        let found = self.variables.iter().rfind(|(known, _)| known == name);
         Ok(found.map(|(_, value)| value.clone()))
     }
 
@@ -115,14 +108,21 @@ impl Host for CaseHost<'_> {
         else {
             return Ok(None);
         };
-        let label = resource.and_then(|resource| resource.encoding.as_deref()).or(encoding);
+        let is_known = |label: &str| encoding_rs::Encoding::for_label(label.as_bytes()).is_some();
+        let unknown = encoding.filter(|label| !is_known(label));
+        let label =
+            unknown.or(resource.and_then(|resource| resource.encoding.as_deref())).or(encoding);
         let code = if label.is_some() { "FOUT1190" } else { "FOUT1200" };
         let encoding = encoding_rs::Encoding::for_label(label.unwrap_or("utf-8").as_bytes());
-        let bytes = crate::files::read(&file);
+        let bytes = xveil_tests::read(&file);
         match encoding.map(|encoding| encoding.decode(&bytes)) {
             Some((text, _, false)) => Ok(Some(text.into_owned())),
             _ => Err(Error::new(code, "the text cannot be decoded")),
         }
+    }
+
+    fn check(&self) -> Result<()> {
+        documents::check()
     }
 
     fn environment(&self) -> Vec<(String, String)> {

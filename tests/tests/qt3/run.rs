@@ -45,7 +45,11 @@ fn parse(query: &str, host: &CaseHost) -> Result<Module> {
 
 fn answer(query: &str, host: &CaseHost) -> Result<Answer> {
     let (module, meter) = (parse(query, host)?, meter());
-    let parameters = Parameters::from_prolog(&module.prolog)?;
+    let mut parameters = Parameters::from_prolog(&module.prolog)?;
+    // The default is the host's to choose, and some cases count on this one.
+    if parameters.is_given("method") && parameters.method == Method::Xml {
+        parameters.omit_xml_declaration &= parameters.is_given("omit-xml-declaration");
+    }
     let outcome = Query::compile(&module, host, &meter)?.run(host, &meter)?;
     Ok(Answer { value: outcome.value, updates: outcome.updates, parameters })
 }

@@ -9,7 +9,7 @@ use xveil_xquery::atomic::resolve_uri;
 use xveil_xquery::syntax::{DecimalFormatDeclaration, Name};
 
 pub fn read(file: &Path) -> String {
-    xveil_xml::decode(&crate::files::read(file), None).unwrap()
+    xveil_xml::decode(&xveil_tests::read(file), None).unwrap()
 }
 
 pub fn parse(text: &str) -> Document<'_> {
@@ -30,7 +30,7 @@ pub fn file_of(element: Node, within: &Path) -> Option<PathBuf> {
 /// An element's text, or that of its file.
 pub fn content(element: Node, within: &Path) -> String {
     match file_of(element, within) {
-        Some(file) => xveil_xml::decode_text(&crate::files::read(&file)).unwrap(),
+        Some(file) => xveil_xml::decode_text(&xveil_tests::read(&file)).unwrap(),
         None => element.children().filter(Node::is_text).filter_map(|text| text.text()).collect(),
     }
 }
@@ -62,7 +62,7 @@ pub struct Environment {
     pub resources: Vec<Source>,
     pub collections: HashMap<String, Collection>,
     /// Names, with the queries that give their values.
-    pub parameters: Vec<(String, String)>,
+    pub parameters: Vec<(Name, String)>,
     pub context_item: Option<String>,
     pub namespaces: Vec<(String, String)>,
     pub decimal_formats: Vec<DecimalFormatDeclaration>,
@@ -89,7 +89,7 @@ impl Environment {
                         children(child, "query").map(|one| content(one, within)).collect();
                     all.collections.insert(value("uri"), Collection { sources, queries });
                 }
-                "param" => all.parameters.push((value("name"), value("select"))),
+                "param" => all.parameters.push((name(child).unwrap(), value("select"))),
                 "context-item" => all.context_item = Some(value("select")),
                 "namespace" => all.namespaces.push((value("prefix"), value("uri"))),
                 "decimal-format" => all.decimal_formats.push(decimal_format(child)),
@@ -117,16 +117,20 @@ fn source(element: Node, within: &Path) -> Source {
     Source { file, uri, role, encoding }
 }
 
-fn decimal_format(element: Node) -> DecimalFormatDeclaration {
-    let name = element.attribute("name").map(|name| match name.split_once(':') {
+fn name(element: Node) -> Option<Name> {
+    let written = element.attribute("name")?;
+    Some(match written.split_once(':') {
         Some((prefix, local)) => {
-            Name::new(element.lookup_namespace_uri(Some(prefix)).unwrap(), prefix, local)
+            Name::new(element.lookup_namespace_uri(Some(prefix))?, prefix, local)
         }
-        None => Name::new("", "", name),
-    });
+        None => Name::new("", "", written),
+    })
+}
+
+fn decimal_format(element: Node) -> DecimalFormatDeclaration {
     let properties = element.attributes().filter(|attribute| attribute.name() != "name");
     let properties = properties.map(|one| (one.name().into(), one.value().into())).collect();
-    DecimalFormatDeclaration { name, properties, span: Default::default() }
+    DecimalFormatDeclaration { name: name(element), properties, span: Default::default() }
 }
 
 type Environments = HashMap<String, Arc<Environment>>;

@@ -57,7 +57,9 @@ fn lacks_file(case: &Case) -> bool {
     let is_named = |file: &Path| text.contains(file.file_name().unwrap().to_str().unwrap());
     let mut sources = case.environment.documents().chain(&case.environment.resources);
     let mut own = case.element.descendants().filter_map(|one| file_of(one, case.file));
-    sources.any(|one| !one.file.exists() && (one.role.is_some() || is_named(&one.file)))
+    // These read every file of the catalog.
+    case.file.ends_with("CatalogCheck.xml") && text.contains("doc(")
+        || sources.any(|one| !one.file.exists() && (one.role.is_some() || is_named(&one.file)))
         || own.any(|file| !file.exists())
 }
 

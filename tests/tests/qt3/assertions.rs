@@ -4,6 +4,7 @@ use roxmltree::Node;
 use xveil_xquery::atomic::{Atomic, collapse_space};
 use xveil_xquery::model::{Item, Sequence};
 use xveil_xquery::serialize::{Parameters, serialize};
+use xveil_xquery::syntax::Name;
 use xveil_xquery::update::PendingUpdates;
 use xveil_xquery::{ERROR_NAMESPACE, Error, Result};
 
@@ -65,11 +66,14 @@ impl Judge<'_> {
             }
             "assert-xml" => {
                 let ours = serialize(value, &Parameters::default(), &run::meter())?;
-                same_xml(&ours, &text, is_set("ignore-prefixes"))
+                // White space around the expected XML may be the layout of the test set.
+                [&text, text.trim_ascii()]
+                    .iter()
+                    .any(|text| same_xml(&ours, text, is_set("ignore-prefixes")))
             }
             "assert-serialization" => {
                 let ours = answer.serialized()?;
-                ours == text || same_xml(&ours, &text, false)
+                same_xml(&ours, &text, false)
             }
             "serialization-matches" => {
                 let flags = assertion.attribute("flags").unwrap_or_default().to_owned();
@@ -82,9 +86,11 @@ impl Judge<'_> {
 
     fn is_true(&self, result: &Sequence, query: &str) -> Result<bool> {
         let mut host = self.host.clone();
-        host.variables.push(("result".to_owned(), result.clone()));
+        host.variables.push((Name::new("", "", "result"), result.clone()));
         host.context = result.single().cloned();
-        run::value_of(query, &host)?.is_true()
+        // Assertions are XPath, whose strings have no references.
+        let query = query.replace('&', "&amp;").replace('\r', "&#13;");
+        run::value_of(&query, &host)?.is_true()
     }
 }
 
@@ -122,7 +128,7 @@ fn same_xml(ours: &str, theirs: &str, ignore_prefixes: bool) -> bool {
     });
     match wrapped.each_ref().map(|text| roxmltree::Document::parse(text)) {
         [Ok(ours), Ok(theirs)] => same_node(ours.root(), theirs.root(), ignore_prefixes),
-        _ => false,
+        _ => ours == theirs,
     }
 }
 
