@@ -70,6 +70,9 @@ A query sees the view too. The doctor finds one file, and the secretary none:
   curl -u laporte:laporte {url} --data-urlencode '_query=/patients/*[diagnosis = "pneumonia"]'
   curl -u beaufort:beaufort {url} --data-urlencode '_query=/patients/*[diagnosis = "pneumonia"]'
 
+So does XQuery. The epidemiologist counts diagnoses, and learns no name:
+  curl -u richard:richard {url} --data-urlencode '_query=for $p in /patients/* group by $d := $p/diagnosis return <cases of="{{$d}}" who="{{$p ! name()}}"/>'
+
 The doctor changes a diagnosis:
   curl -u laporte:laporte {url} --data-binary '<modifications version="1.0" xmlns="http://www.xmldb.org/xupdate"><update select="//robert/diagnosis">asthma</update></modifications>'
 

@@ -24,7 +24,7 @@ pub enum ServiceError {
 
 /// An error of XQuery. It depends on the query and the view alone.
 #[derive(Clone, Debug, thiserror::Error, Diagnostic)]
-#[error("{code}: {message}")]
+#[error("{code}: {message}{}", self.place())]
 pub struct QueryError {
     /// Such as `err:XPTY0004`.
     pub code: String,
@@ -39,6 +39,18 @@ pub struct QueryError {
     text: Arc<str>,
     #[label]
     span: Option<SourceSpan>,
+}
+
+impl QueryError {
+    /// Without its place.
+    pub fn summary(&self) -> String {
+        format!("{}: {}", self.code, self.message)
+    }
+
+    fn place(&self) -> String {
+        let place = self.position.map(|(line, column)| format!(" (line {line}, column {column})"));
+        place.unwrap_or_default()
+    }
 }
 
 impl ServiceError {

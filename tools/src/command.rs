@@ -8,7 +8,7 @@ use crate::{check, console, diff, expect, explain, trial};
 /// Every command but `verify`, which needs the proxy's configuration.
 #[derive(clap::Subcommand, Debug)]
 pub enum Command {
-    /// Answer an XPath query on a user's view of a document, by rewriting
+    /// Answer XPath or XQuery on a user's view of a document
     Query(trial::Query),
     /// Apply XUpdate modifications as a user, and print or save the new source
     Update(trial::Update),

@@ -4,6 +4,7 @@
 //! proxy does. Unlike the proxy, they show the source.
 
 mod anatomy;
+mod asking;
 mod check;
 mod citation;
 mod command;

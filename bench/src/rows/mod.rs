@@ -8,6 +8,7 @@ mod policy;
 mod serving;
 mod throughput;
 mod updates;
+mod xquery;
 
 use anyhow::Result;
 
@@ -45,6 +46,8 @@ pub enum Row {
     Updates,
     /// A right guess at a hidden value, against a wrong one
     Guess,
+    /// Clients' XQuery, on every backend
+    Xquery,
 }
 
 impl Row {
@@ -62,6 +65,7 @@ impl Row {
             Self::Memory => serving::memory(bench),
             Self::Axes => growth::axes(bench),
             Self::Updates => updates::measure(bench),
+            Self::Xquery => xquery::measure(bench),
             Self::Guess => guesses::measure(bench),
         }
     }

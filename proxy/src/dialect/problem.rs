@@ -100,7 +100,7 @@ impl From<QueryError> for Problem {
             true => StatusCode::UNPROCESSABLE_ENTITY,
             false => StatusCode::BAD_REQUEST,
         };
-        let (detail, QueryError { help, position, .. }) = (error.to_string(), error);
+        let (detail, QueryError { help, position, .. }) = (error.summary(), error);
         Self { status, detail, help, position, request_id: None }
     }
 }

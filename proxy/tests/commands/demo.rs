@@ -76,6 +76,7 @@ fn its_requests_do_what_it_says() {
         "<patients><robert>",
         r#"exist:hits="1""#,
         r#"exist:hits="0""#,
+        r#"<cases of="pneumonia" who="RESTRICTED"/>"#,
         r#"count="1""#,
         r#""xml":"<diagnosis>asthma</diagnosis>""#,
     ];

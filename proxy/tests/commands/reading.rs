@@ -110,14 +110,40 @@ fn mistakes_are_named_with_their_place() {
     run(&setup, "view", "laporte", &["bad.xml"]).assert_fails(2, "[bad.xml:2:");
     query("laporte", &["missing.xml", "/"]).assert_fails(2, "cannot read missing.xml");
     query("laporte", &["data", "/"]).assert_fails(2, "cannot read data");
-    query("laporte", &[PATIENTS, "doc('other.xml')"]).assert_fails(2, "only over HTTP");
+    query("laporte", &[PATIENTS, "doc('other.xml')"])
+        .assert_fails(2, "no such document: /other.xml");
     query("laporte", &[PATIENTS, "/", "--namespace", "p"]).assert_fails(2, "PREFIX=URI");
-    query("laporte", &[PATIENTS]).assert_fails(2, "<XPATH>");
+    query("laporte", &[PATIENTS]).assert_fails(2, "<QUERY>");
     query("laprote", &[PATIENTS, "/"]).assert_fails(1, "did you mean `laporte`?");
     query("laporte", &[PATIENTS, "/", "--role", "staff", "--role", "docter"])
         .assert_fails(2, "`doctor`?");
     setup.write("policy.toml", "[subjects]\nlaporte = ['nobody']");
     query("laporte", &[PATIENTS, "/"]).assert_fails(2, "[policy.toml:2:");
+}
+
+#[test]
+fn query_and_rewrite_take_xquery() {
+    let setup = Setup::hospital();
+    let names = "for $p in /patients/* order by name($p) descending return $p/diagnosis || '!'";
+    assert_eq!(
+        run(&setup, "query", "beaufort", &[PATIENTS, names]).text(),
+        "RESTRICTED!\nRESTRICTED!\n"
+    );
+    assert_eq!(
+        run(&setup, "query", "laporte", &[PATIENTS, names]).text(),
+        "pneumonia!\ntonsillitis!\n"
+    );
+    run(&setup, "query", "laporte", &[PATIENTS, names, "--language", "xpath1"])
+        .assert_fails(2, "XPath 1.0");
+
+    let look_up =
+        "for $p in db:get('hospital')/patients/* where $p/service = 'x' return <a>{$p}</a>";
+    let shown = run(&setup, "rewrite", "beaufort", &[look_up]).text();
+    assert!(
+        shown.contains("1. /patients/*[service = 'x']   in /hospital, with content"),
+        "{shown}"
+    );
+    assert!(shown.contains("(: Selection 1 :)"), "{shown}");
 }
 
 #[test]

@@ -44,7 +44,7 @@ fn variables_are_strings_unless_typed() {
     assert_eq!(ok(site.get(URL, &[("query", "count(//i[$v])"), ("$v", "2")])), "2");
     let typed = "declare variable $v as xs:integer external; string(//i[$v])";
     assert_eq!(ok(site.get(URL, &[("query", typed), ("v", "2")])), "b");
-    site.get(URL, &[("query", typed), ("v", "2.5")]).assert(400, "not a valid `xs:integer`");
+    site.get(URL, &[("query", typed), ("v", "2.5")]).assert(400, "not a valid xs:integer");
     site.get(URL, &[("query", typed)]).assert(400, "$v");
     let variable = "<variable name='v' type='xs:double' value='1e1'/>";
     assert_eq!(ok(site.post(URL, basex_envelope("$v + 1", variable))), "11");

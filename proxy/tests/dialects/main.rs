@@ -18,3 +18,4 @@ mod hidden;
 mod refusals;
 mod side_doors;
 mod text;
+mod xquery;

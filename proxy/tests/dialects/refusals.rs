@@ -1,8 +1,9 @@
 //! What is not offered gets a 4xx that says what to do instead, and changes nothing.
+//! XQuery is turned off here.
 
-use crate::harness::Request;
+use crate::harness::{Request, Setup};
 use crate::site::{
-    Dialect, Site, basex_envelope, exist_envelope, exist_variable, form, modifications, with,
+    Dialect, OPEN, Site, basex_envelope, exist_envelope, exist_variable, form, modifications, with,
 };
 
 const EXIST: &str = "/exist/rest/db/c/d.xml";
@@ -10,7 +11,8 @@ const BASEX: &str = "/rest/c/d.xml";
 const XML: &str = "<r><i/></r>";
 
 fn assert_refused<'a>(status: u16, cases: impl IntoIterator<Item = (Request, &'a str)>) {
-    let site = Site::open(XML);
+    let setup = |_: &str| Setup::new(OPEN).top("language = 'xpath1'");
+    let site = Site::start_with(None, &[("d.xml", XML)], setup);
     let mut wrong = Vec::new();
     for (request, words) in cases {
         let (native, json) = (site.send(request.clone()), site.send(request.clone().json()));
@@ -66,13 +68,13 @@ fn parameters() {
             (exist("_query=1&_variables=v"), "in the parameter `_variables`"),
             (exist("_query="), "line 1, column 1"),
             (form(&format!("{EXIST}?_query=1"), &[("_query", "2")]), "more than once"),
-            (basex("command=DROP+DB+c"), "send XPath 1.0"),
-            (basex("run=stored.xq"), "send XPath 1.0"),
+            (basex("command=DROP+DB+c"), "send a `query`"),
+            (basex("run=stored.xq"), "send a `query`"),
             (basex("QUERY=DROP+DB+c"), "`QUERY` is unknown here"),
             (basex("query=1&context=%3Ca/%3E"), "the documents that the URL names"),
             (basex("query=1&chop=false"), "`chop` is unknown here"),
             (basex("query=1&method=json"), "Accept: application/json"),
-            (basex("query=1&media-type=text/html"), "must be `application/xml`"),
+            (basex("media-type=text/html"), "must be `application/xml`"),
             (basex(&format!("query=1&item-separator={}", "x".repeat(33))), "32 bytes"),
             (basex("query=1&$v=1&$v=2"), "more than once"),
             (basex("query=$USER&$USER=root"), "is the login name"),
@@ -109,7 +111,13 @@ fn bodies() {
             ),
             (exist("", "<text>2</text>"), "more than once"),
             (exist("xmlns:p='urn:a'", "<properties xmlns:p='urn:b'/>"), "has two namespaces"),
-            (exist("", "<properties xmlns='urn:a'/>"), "declare a prefix"),
+            (
+                exist(
+                    "",
+                    "<e:properties xmlns:e='http://exist.sourceforge.net/NS/exist' xmlns='urn:a'/>",
+                ),
+                "declare a prefix",
+            ),
             (exist("", "<extra/>"), "not expected here"),
             (exist("method='json'", ""), "Accept: application/json"),
             (exist("limit='1'", ""), "`limit` is unknown here"),
@@ -121,8 +129,8 @@ fn bodies() {
             (property("process-xsl-pi", "yes"), "transform it in the client"),
             (property("expand-xincludes", "yes"), "each included document"),
             (property("add-exist-id", "all"), "address nodes by XPath"),
-            (Request::post(BASEX, "<command><text>DROP DB c</text></command>"), "send XPath 1.0"),
-            (Request::post(BASEX, "<commands><drop-db name='c'/></commands>"), "send XPath 1.0"),
+            (Request::post(BASEX, "<command><text>DROP DB c</text></command>"), "send a `query`"),
+            (Request::post(BASEX, "<commands><drop-db name='c'/></commands>"), "send a `query`"),
             (Request::post(BASEX, "<query/>"), "needs a `text` element"),
             (Request::post(BASEX, "<query><text><a/></text></query>"), "CDATA"),
             (basex("<context><a/></context>"), "the documents that the URL names"),

@@ -25,6 +25,11 @@ fn each_kind_of_expectation_can_fail() {
             "as = 'beaufort'\nquery = '//diagnosis/text()'\nanswer = []",
             "got [\"RESTRICTED\", \"RESTRICTED\"]",
         ),
+        ("as = 'laporte'\nquery = '//service ! upper-case(.)'\nanswer = []", "\"PNEUMOLOGY\"]"),
+        (
+            "as = 'robert'\nlanguage = 'xquery'\nquery = '\"9\" < \"10\"'\nanswer = true",
+            "got \"false\"",
+        ),
         ("as = 'robert'\nquery = '//a['\nanswer = []", "column 5"),
         (
             "as = ['laporte', 'beaufort']\nsees = 'pneumonia'",

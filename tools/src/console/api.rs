@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use xveil_backend::Database;
 use xveil_policy::Identity;
-use xveil_rewriter::plan::Plan;
-use xveil_rewriter::{Answer, Page};
+use xveil_rewriter::{Item, Page};
+use xveil_service::{Body, Entry, Output};
+use xveil_store::Budget;
 
 use super::outline;
 use super::preview::preview;
@@ -122,16 +123,20 @@ fn ask(
             written(Vec::from_iter(nodes.iter().map(|node| node.index())))
         }
         Question::Query { xpath } => {
-            let page = Page { take: Some(MOST_ITEMS), ..Page::ALL };
-            let mut answer = engine.query(identity, sample, &xpath, page)?;
-            if let Some(Answer::Nodes { items, .. }) = &mut answer {
-                items
-                    .iter_mut()
-                    .for_each(|item| item.content = shortened(&item.content, LONGEST_ITEM));
+            let mut question = engine.question(identity, sample, &xpath)?;
+            question.query.page = Page { take: Some(MOST_ITEMS), ..Page::ALL };
+            question.query.output = Output::Plain;
+            let mut results = question.answer(sample.store()?, Budget::default())?;
+            if let Some(Body::Items(items)) = results.as_mut().map(|results| &mut results.body) {
+                for Entry::Node(Item { content: text, .. }) | Entry::Value { text, .. } in items {
+                    *text = shortened(text, LONGEST_ITEM);
+                }
             }
-            let plan = engine.plan(identity, sample, &xpath)?;
-            let answer = answer.as_ref().map(xveil_backend::json::answer);
-            written(json!({ "answer": answer, "xquery": rewritten(&plan) }))
+            let rewritten =
+                PRODUCTS.map(|(name, product)| Ok((name, question.rewritten(product)?)));
+            let rewritten = rewritten.into_iter().collect::<Result<BTreeMap<_, _>>>()?;
+            let answer = results.as_ref().map(xveil_service::json::results);
+            written(json!({ "answer": answer, "xquery": rewritten }))
         }
         Question::Update { xupdate } => {
             let view = &snapshot.explainer(document, identity)?.view;
@@ -142,13 +147,4 @@ fn ask(
 
 fn written(value: impl Serialize) -> Result<String> {
     serde_json::to_string(&value).into_diagnostic()
-}
-
-/// For each product, what would be sent, or why nothing would.
-fn rewritten(plan: &Plan) -> BTreeMap<&'static str, String> {
-    let text = |database: Database| match database.explain(plan) {
-        Ok(text) => text,
-        Err(reason) => format!("This backend cannot run the query: {reason}"),
-    };
-    PRODUCTS.into_iter().map(|(name, product)| (name, text(product))).collect()
 }

@@ -6,10 +6,13 @@ use std::fmt;
 use miette::{Result, bail};
 use xveil_policy::reference::{Label, NodeId, Tree};
 use xveil_policy::{Identity, Privilege};
-use xveil_rewriter::scalar::{format_number, normalize_space};
-use xveil_rewriter::{Answer, Page};
+use xveil_rewriter::scalar::normalize_space;
+use xveil_rewriter::{Answer, Item, Page};
+use xveil_service::{Body, Entry, Language, Results};
+use xveil_store::Budget;
 
 use super::suite::{Case, Expectation, Expected};
+use crate::asking::Question;
 use crate::engine::{Engine, one_line};
 use crate::explain::Explainer;
 use crate::input::{Claims, Sample};
@@ -45,7 +48,7 @@ fn run(engine: &Engine, originals: &[Sample], case: &Case, user: &Identity) -> R
         samples = Cow::Owned(vec![changed]);
     }
     let user = case.then_as.as_ref().unwrap_or(user);
-    let judge = Judge { engine, user, samples: &samples, originals };
+    let judge = Judge { engine, user, samples: &samples, originals, language: case.language };
     for expectation in &case.expectations {
         failures.extend(judge.failure(expectation)?);
     }
@@ -58,6 +61,7 @@ struct Judge<'a> {
     samples: &'a [Sample],
     /// The samples before the update.
     originals: &'a [Sample],
+    language: Language,
 }
 
 impl Judge<'_> {
@@ -80,21 +84,27 @@ impl Judge<'_> {
         }
     }
 
-    fn ask(&self, query: &str) -> Result<Option<Answer>> {
+    fn ask(&self, query: &str) -> Result<Option<Results>> {
         let [sample] = self.samples else { bail!("name one document with `document`") };
-        self.engine.query(self.user, sample, query, Page::ALL)
+        let question = self.engine.question(self.user, sample, query)?;
+        Question { language: self.language, ..question }.answer(sample.store()?, Budget::default())
     }
 
     fn answer(&self, query: &str, wanted: &Expected) -> Result<Option<String>> {
-        let found = match self.ask(query)? {
+        let found = match self.ask(query)?.map(|results| results.body) {
             None => return Ok(Some("the document is hidden, so the query has no answer".into())),
-            Some(Answer::String(text)) => Expected::One(text),
-            Some(Answer::Number(number)) => Expected::One(format_number(number)),
-            Some(Answer::Boolean(truth)) => Expected::One(truth.to_string()),
-            Some(Answer::Nodes { items, .. }) => match (wanted, items.as_slice()) {
-                (Expected::One(_), [only]) => Expected::One(only.content.clone()),
-                _ => Expected::Nodes(items.into_iter().map(|item| item.content).collect()),
-            },
+            Some(Body::Text { text, .. }) => Expected::One(text),
+            Some(Body::Items(items)) => {
+                let texts = items.into_iter().map(|item| match item {
+                    Entry::Node(Item { content: text, .. }) | Entry::Value { text, .. } => text,
+                });
+                match (wanted, Vec::from_iter(texts)) {
+                    (Expected::One(_), mut texts) if texts.len() == 1 => {
+                        Expected::One(texts.remove(0))
+                    }
+                    (_, texts) => Expected::Nodes(texts),
+                }
+            }
         };
         let query = normalize_space(query);
         Ok((found != *wanted).then(|| format!("{query}\n  expected {wanted}\n  got      {found}")))

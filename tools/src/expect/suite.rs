@@ -6,12 +6,13 @@ use miette::Result;
 use toml::de::DeValue;
 use xveil_policy::{Day, Field, Identity, PolicyError, PolicyFile, Privilege, TomlFile, suggest};
 use xveil_rewriter::scalar::format_number;
+use xveil_service::Language;
 
 use crate::engine::{Engine, one_line};
 use crate::input::{Claims, Placing, Sample, require_known, variable};
 
 const KEYS: [&str; 6] = ["policy", "documents", "path", "endings", "today", "test"];
-const TEST_KEYS: [&str; 17] = [
+const TEST_KEYS: [&str; 18] = [
     "name",
     "as",
     "roles",
@@ -22,6 +23,7 @@ const TEST_KEYS: [&str; 17] = [
     "count",
     "then_as",
     "query",
+    "language",
     "answer",
     "sees",
     "never_sees",
@@ -59,6 +61,7 @@ pub struct Case {
     pub count: Option<i64>,
     /// Who looks after the update, if not the one who made it.
     pub then_as: Option<Identity>,
+    pub language: Language,
     pub expectations: Vec<Expectation>,
 }
 
@@ -119,6 +122,7 @@ impl Suite {
             update: text("update")?,
             count: table.get("count").map(Field::integer).transpose()?,
             then_as: table.get("then_as").map(|f| self.user(f, &bare)).transpose()?,
+            language: language(table)?,
             expectations: expectations(table)?,
         };
         if case.expectations.is_empty() && case.count.is_none() {
@@ -196,6 +200,11 @@ fn claims(table: Field) -> Result<Claims, PolicyError> {
         claims.variables.push(pair.map_err(|message| entry.key_error(message, None))?);
     }
     Ok(claims)
+}
+
+fn language(table: Field) -> Result<Language, PolicyError> {
+    let Some(field) = table.get("language") else { return Ok(Language::Auto) };
+    field.string()?.parse().map_err(|expected: &str| field.error(expected.into(), None))
 }
 
 fn expectations(table: Field) -> Result<Vec<Expectation>, PolicyError> {

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use miette::{Result, bail};
 use xveil_policy::Identity;
-use xveil_rewriter::plan::Plan;
-use xveil_rewriter::{Bindings, DocumentPath, Limits, Rewriter};
+use xveil_rewriter::{DocumentPath, Limits, Rewriter};
+use xveil_service::Language;
 use xveil_store::{Budget, Store};
 use xveil_xml::is_ncname;
 
 use super::output::Hidden;
-use crate::engine::refusal;
+use crate::asking::{Question, client_query};
 use crate::input::{Claims, Place, default_path, is_standard_input, load_policy, require_known};
 
 /// The proxy's budget shields users from each other. Here there is one, who can press Ctrl-C.
@@ -48,23 +48,24 @@ impl Asker {
 
 #[derive(clap::Args, Debug)]
 pub struct Expression {
-    /// An XPath 1.0 expression
+    /// XPath 1.0 or XQuery
     #[arg(allow_hyphen_values = true)]
-    xpath: String,
+    query: String,
+    /// auto, xquery or xpath1, as in the configuration
+    #[arg(long, default_value = "auto")]
+    language: Language,
     /// Bind a prefix, beside those of the policy
     #[arg(long = "namespace", value_name = "PREFIX=URI", value_parser = binding)]
     namespaces: Vec<(String, String)>,
 }
 
 impl Expression {
-    pub fn plan(&self, asker: &Asker, path: &DocumentPath) -> Result<Plan> {
+    pub fn question(&self, asker: &Asker, path: &DocumentPath) -> Result<Question> {
         let (rewriter, identity) = asker.load()?;
-        let namespaces = self.namespaces.iter().cloned().collect();
-        let query = rewriter.parse(&self.xpath, &Bindings { namespaces, ..Bindings::default() })?;
-        if query.named_context().is_some() {
-            bail!(help = "leave them out", "`doc()` and `collection()` work only over HTTP");
-        }
-        rewriter.query(&identity, path, &query).map_err(refusal)
+        let mut query = client_query(&self.query, path);
+        query.namespaces.extend(self.namespaces.iter().cloned());
+        let (rewriter, identity) = (rewriter.into(), identity.into());
+        Ok(Question { rewriter, identity, language: self.language, query })
     }
 }
 

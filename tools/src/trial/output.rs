@@ -7,6 +7,7 @@ use miette::{Diagnostic, IntoDiagnostic, Report, Result};
 use serde::Serialize;
 use xveil_backend::json::Problem;
 use xveil_rewriter::RequestError;
+use xveil_service::{QueryError, ServiceError};
 use xveil_store::StoreError;
 
 use crate::terminal::{note, print_bytes};
@@ -50,16 +51,25 @@ impl Output {
 
 fn print_problem(error: &Report) -> Result<()> {
     let (detail, help) = (error.to_string(), error.help().map(|help| help.to_string()));
+    let summary;
     let mut problem = Problem::new(StatusCode::BAD_REQUEST, &detail);
     if error.is::<Hidden>() {
         return print_json(&Problem::new(StatusCode::NOT_FOUND, "no such document or collection"));
-    } else if error.is::<Stopped>() {
+    } else if error.is::<Stopped>() || error.is::<ServiceError>() {
         problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, &detail);
     } else if let Some(mistake) = error.downcast_ref::<RequestError>() {
         let status =
             if mistake.too_large { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::BAD_REQUEST };
         problem = Problem::new(status, &mistake.message);
         (problem.line, problem.column) = (Some(mistake.line()), Some(mistake.column()));
+    } else if let Some(mistake) = error.downcast_ref::<QueryError>() {
+        let status = match mistake.is_over_limit {
+            true => StatusCode::UNPROCESSABLE_ENTITY,
+            false => StatusCode::BAD_REQUEST,
+        };
+        summary = mistake.summary();
+        problem = Problem::new(status, &summary);
+        (problem.line, problem.column) = mistake.position.unzip();
     }
     print_json(&Problem { help: help.as_deref(), ..problem })
 }

@@ -1,6 +1,6 @@
 //! `xveil rewrite`.
 
-use miette::{IntoDiagnostic, Result};
+use miette::Result;
 use serde::Serialize;
 use xveil_backend::Database;
 use xveil_rewriter::DocumentPath;
@@ -43,13 +43,13 @@ struct Rewritten {
 
 impl Rewrite {
     pub fn run(&self) -> Result<()> {
-        let plan = self.expression.plan(&self.asker, &self.path)?;
+        let question = self.expression.question(&self.asker, &self.path)?;
         let database = match self.product {
             Product::Basex => Database::Basex,
             Product::Basex9 => Database::Basex9,
             Product::Exist => Database::Exist,
         };
-        let value = database.explain(&plan).into_diagnostic()?;
+        let value = question.rewritten(database)?;
         if self.output.json { print_json(&Rewritten { value }) } else { print_bytes(value + "\n") }
     }
 }

@@ -73,7 +73,7 @@ export function answer(answer) {
   const { type, value = "", hits = 0, items } = answer;
   if (!items) return [hint(type), block(value)];
   return [
-    hint(counted(hits, "node") + (hits > items.length ? `, of which the first ${items.length}` : "")),
+    hint(counted(hits, type === "nodes" ? "node" : "item") + (hits > items.length ? `, of which the first ${items.length}` : "")),
     ...items.map(({ name, xml, value = "" }) => block(xml ?? (name ? `${name}="${value}"` : value))),
   ];
 }

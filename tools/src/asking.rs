@@ -1,0 +1,159 @@
+//! Queries in either language, as the proxy would take them.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use miette::{IntoDiagnostic, Report, Result};
+use xveil_backend::{Backend, BackendError, Budget, Database, Embedded};
+use xveil_policy::Identity;
+use xveil_rewriter::plan::Plan;
+use xveil_rewriter::{Answer, Bindings, DocumentPath, Query, Rewriter};
+use xveil_service::{
+    Body, ClientQuery, Dialect, Entry, Explained, Language, Limits, Results, Service, ServiceError,
+    Wanted,
+};
+use xveil_store::Store;
+
+use crate::engine::{Engine, refusal};
+use crate::input::Sample;
+
+pub struct Question {
+    pub rewriter: Arc<Rewriter>,
+    pub identity: Arc<Identity>,
+    pub language: Language,
+    pub query: ClientQuery,
+}
+
+/// A query in the dialect whose paths it uses.
+pub fn client_query(text: &str, path: &DocumentPath) -> ClientQuery {
+    let is_exist =
+        ["'/db/", "\"/db/", "'/db'", "\"/db\"", "xmldb:"].iter().any(|it| text.contains(it));
+    ClientQuery::new(text, if is_exist { Dialect::Exist } else { Dialect::Basex }, path.clone())
+}
+
+impl Question {
+    /// `None` if it is XQuery.
+    fn xpath(&self) -> Result<Option<(Query, Plan)>> {
+        let bindings =
+            Bindings { namespaces: self.query.namespaces.clone(), ..Bindings::default() };
+        let query = self.language.xpath(|| self.rewriter.parse(&self.query.text, &bindings))?;
+        // XQuery's own `doc()` and `collection()` serve here.
+        let Some(query) = query.filter(|query| query.named_context().is_none()) else {
+            return Ok(None);
+        };
+        let plan =
+            self.rewriter.query(&self.identity, &self.query.path, &query).map_err(refusal)?;
+        Ok(Some((query, plan)))
+    }
+
+    /// `None` when the document does not exist for the user.
+    pub fn answer(&self, store: Store, budget: Budget) -> Result<Option<Results>> {
+        let backend: Arc<dyn Backend> = Arc::new(Embedded::from(store));
+        let limits = Limits { budget, ..Limits::default() };
+        let service = Service::new(backend, Arc::clone(&self.rewriter), limits);
+        let xpath = self.xpath()?;
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+        let results = runtime.into_diagnostic()?.block_on(async {
+            match xpath {
+                Some((query, plan)) => {
+                    let answer =
+                        service.xpath(&self.identity, &query, plan.into(), self.query.page);
+                    answer.await.map(as_xpath_spells)
+                }
+                None => service.xquery(Arc::clone(&self.identity), self.query.clone()).await,
+            }
+        });
+        match results {
+            Err(ServiceError::Backend(BackendError::NotFound)) => Ok(None),
+            results => results.map(Some).map_err(report),
+        }
+    }
+
+    /// What a database would be sent.
+    pub fn rewritten(&self, database: Database) -> Result<String> {
+        if let Some((_, plan)) = self.xpath()? {
+            return Ok(plan_text(database, &plan));
+        }
+        let limits = Limits::default();
+        let selections =
+            xveil_service::explain(&self.rewriter, &self.identity, &self.query, &limits);
+        let selections = selections.map_err(report)?;
+        if selections.is_empty() {
+            return Ok("(: The query reads no document. :)".into());
+        }
+        let mut text = String::from("(: The query runs in the proxy, on these selections.\n");
+        for (number, selection) in (1..).zip(&selections) {
+            let _ = writeln!(text, "   {number}. {}", described(selection));
+        }
+        for (prefix, namespace) in &selections[0].namespaces {
+            let _ = writeln!(text, "   {prefix} is {namespace}");
+        }
+        text += ":)";
+        for (number, selection) in (1..).zip(&selections) {
+            if let Some(plan) = &selection.plan {
+                let _ = write!(text, "\n\n(: Selection {number} :)\n{}", plan_text(database, plan));
+            }
+        }
+        Ok(text)
+    }
+}
+
+/// The servers write `INF`, where XPath 1.0 has `Infinity`.
+fn as_xpath_spells(answer: Answer) -> Results {
+    let mut results = Results::from(answer);
+    if let Body::Items(items) = &mut results.body
+        && let [Entry::Value { item_type, text }] = items.as_mut_slice()
+        && item_type == "xs:double"
+    {
+        *text = text.replace("INF", "Infinity");
+    }
+    results
+}
+
+fn plan_text(database: Database, plan: &Plan) -> String {
+    database.explain(plan).unwrap_or_else(|reason| {
+        format!("(: This is answered in the proxy, from whole documents: {reason} :)")
+    })
+}
+
+fn described(selection: &Explained) -> String {
+    let what = match selection.wanted {
+        Wanted::Whole if selection.xpath == "/" => "whole documents",
+        Wanted::Whole => "with content",
+        Wanted::Bare => "without content",
+        Wanted::Value => "a value",
+        Wanted::Doubt => "whether a condition could fail",
+    };
+    let place = match &selection.plan {
+        Some(plan) => format!("/{}", plan.setting().path()),
+        None => "each computed path".into(),
+    };
+    format!("{}   in {place}, {what}", selection.xpath)
+}
+
+pub fn report(error: ServiceError) -> Report {
+    match error {
+        ServiceError::Rewrite(error) => refusal(error),
+        ServiceError::Query(error) => error.into(),
+        other => other.into(),
+    }
+}
+
+impl Engine {
+    pub fn question(&self, identity: &Identity, sample: &Sample, text: &str) -> Result<Question> {
+        let rewriter = Rewriter::new(Arc::clone(&self.policy), Limits::default().text)?;
+        Ok(Question {
+            rewriter: Arc::new(rewriter),
+            identity: Arc::new(identity.clone()),
+            language: Language::Auto,
+            query: client_query(text, &sample.path),
+        })
+    }
+}
+
+impl Sample {
+    pub fn store(&self) -> Result<Store> {
+        Store::single(self.path.clone(), &self.bytes, xveil_xml::Limits::default())
+            .into_diagnostic()
+    }
+}
