@@ -22,7 +22,7 @@ pub struct Engine {
     pub rewriter: Rewriter,
     /// Of each rule's path.
     pub(crate) anatomy: Vec<Anatomy>,
-    limits: Limits,
+    pub(crate) limits: Limits,
 }
 
 impl Engine {

@@ -1,5 +1,8 @@
+use std::collections::BTreeMap;
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use serde_json::json;
 use xveil_test_servers::{Kind, PrivateServer, Server};
@@ -35,6 +38,70 @@ fn runs_beside_the_proxy_and_on_a_part() {
         Setup::hospital().document("hospital/b.xml", "<b/>").document("c.xml", "<c/>").start();
     let part = ["--path", "hospital", "--documents", "1", "--as", "laporte", "--queries", "9"];
     verify(&proxy.setup, &part).says(0, &["10 answers for 1 distinct user on 1 of 2 documents"]);
+}
+
+#[test]
+fn updates_on_the_embedded_store_leave_its_folder_as_it_is() {
+    let hospital = Setup::hospital();
+    let files = || Vec::from_iter(files_below(&hospital.config_file().with_file_name("data")));
+    let before = files();
+    let report = verify(&hospital, &["--updates", "scratch", "--queries", "1", "--json"]).json();
+    assert_eq!(json!([report["differences"], report["skipped"]]), json!([[], {}]));
+    assert!(report["updates_with_effect"].as_u64() > Some(0), "{report}");
+    assert!(!before.is_empty() && files() == before);
+    verify(&hospital, &["--updates", "hospital"]).says(2, &["/hospital is not empty"]);
+}
+
+/// Each file and folder, with the time of its last change.
+fn files_below(folder: &Path) -> BTreeMap<PathBuf, SystemTime> {
+    let mut found = BTreeMap::new();
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        found.extend(files_below(&entry.path()));
+        found.insert(entry.path(), entry.metadata().and_then(|it| it.modified()).expect("a date"));
+    }
+    found
+}
+
+const GLOBBED: &str = r#"subjects = { u = [] }
+[[rule]]
+effect = "accept"
+privilege = ["read", "insert", "update", "delete"]
+path = "/"
+scope = "subtree"
+subject = "u"
+[[rule]]
+effect = "deny"
+privilege = "read"
+path = "//diagnosis"
+subject = "u"
+documents = "*/a.xml"
+"#;
+
+#[test]
+#[ignore = "needs BaseX and eXist-db"]
+fn updates_on_real_databases_verify_and_leave_nothing_behind() {
+    for kind in Kind::EACH_VERSION {
+        println!("{}", kind.name());
+        let server = Server::shared(kind);
+        let (collection, scratch) = (server.collection(), server.scratch_collection());
+        collection.store("a.xml", fixture_text("hospital/data/hospital/patients.xml"));
+        let (before, scratch) = (collection.dump("a.xml"), scratch.name());
+        let check = |policy: &str, scratch: &str| {
+            let setup = Setup::new(policy).backend(&server.backend_toml());
+            verify(&setup, &["--path", collection.name(), "--queries", "1", "--updates", scratch])
+        };
+        let hiding = format!(
+            "{GLOBBED}[[rule]]\neffect = 'deny'\nprivilege = 'read'\npath = '/*'\n\
+             subject = 'u'\ndocuments = '{scratch}/**'"
+        );
+        check(&hiding, scratch).says(0, &["No difference", "and 10 updates"]);
+        check(GLOBBED, scratch).says(2, &["would show u a copy"]);
+        check(&hiding, "not-there").says(2, &["cannot store", "the account needs"]);
+
+        let root = if kind.is_exist() { "/db/" } else { "" };
+        let left = server.query(&format!("count(collection('{root}{scratch}'))"));
+        assert_eq!((left, collection.dump("a.xml")), (Ok("0".into()), before));
+    }
 }
 
 #[test]

@@ -17,7 +17,7 @@ use crate::terminal::shortened;
 
 /// The nodes of an answer that are compared in full. The others are counted.
 const PAGE: usize = 50;
-const NOT_FOUND: &str = "not found";
+pub const NOT_FOUND: &str = "not found";
 
 #[derive(Clone)]
 pub enum Request {
@@ -102,7 +102,9 @@ impl<'a> Comparer<'a> {
         let actual = match actual {
             Ok(actual) => actual,
             Err(BackendError::NotFound) => vec![NOT_FOUND.into()],
-            Err(error @ BackendError::Failed { .. }) => vec![explained(&error)],
+            Err(error @ (BackendError::Failed { .. } | BackendError::Raised { .. })) => {
+                vec![explained(&error)]
+            }
             Err(declined) => return Ok(Comparison::Declined(declined.to_string())),
         };
         Ok(mismatch(&expected, &actual).map_or(Comparison::Same, Comparison::Differs))
@@ -155,7 +157,7 @@ fn lines(answer: Answer) -> Vec<String> {
     }
 }
 
-fn mismatch(expected: &[String], actual: &[String]) -> Option<Mismatch> {
+pub fn mismatch(expected: &[String], actual: &[String]) -> Option<Mismatch> {
     let longest = expected.len().max(actual.len());
     let both_have_nodes = expected.len().min(actual.len()) > 1;
     let at = (0..longest).find(|&at| expected.get(at) != actual.get(at))?;

@@ -7,6 +7,7 @@ mod report;
 mod shrink;
 #[cfg(test)]
 mod tests;
+mod updates;
 
 use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
@@ -26,6 +27,7 @@ use self::database::Database;
 use self::generate::Generator;
 use self::report::{Difference, Verified};
 use self::shrink::Case;
+use self::updates::Scratch;
 use crate::citation::Citation;
 use crate::engine::Engine;
 use crate::input::Sample;
@@ -49,6 +51,12 @@ pub struct Verify {
     /// Queries for each user and document
     #[arg(long, value_name = "N", default_value_t = 50)]
     queries: usize,
+    /// Also check updates, on copies in this empty collection, which is left empty
+    #[arg(long, value_name = "COLLECTION")]
+    updates: Option<String>,
+    /// Updates for each user and document
+    #[arg(long, value_name = "N", default_value_t = 10, requires = "updates")]
+    changes: usize,
     /// Of more documents than this, so many are chosen at random
     #[arg(long, value_name = "N", default_value = "20")]
     documents: NonZeroUsize,
@@ -64,7 +72,7 @@ pub struct Verify {
 }
 
 impl Verify {
-    /// Gives 0, or 1 for a difference. It never asks the backend for an update.
+    /// Gives 0, or 1 for a difference. It writes nothing outside the collection of `--updates`.
     pub async fn run(
         self,
         policy: Policy,
@@ -91,6 +99,8 @@ impl Verify {
         let seed = self.seed.unwrap_or_else(|| fastrand::u64(..1_000_000));
         let mut random = Rng::with_seed(seed);
         let backend = database.product()?;
+        let scratch =
+            self.updates.as_ref().map(|name| Scratch::open(database, name)).transpose()?;
         let top = DocumentPath::parse(&self.path).into_diagnostic()?;
         let stored = database.list(&top)?;
         if stored.is_empty() {
@@ -109,6 +119,7 @@ impl Verify {
         let (documents, documents_stored, users) = (samples.len(), stored.len(), personas.len());
         let mut run = Run {
             queries: self.queries,
+            changes: self.changes,
             random,
             progress: Progress::new("verifying", places.len() * users * (self.queries + 1)),
             report: Verified {
@@ -128,6 +139,10 @@ impl Verify {
                     run.probe(&comparer, persona)?;
                 }
             }
+        }
+        if let Some(scratch) = &scratch {
+            run.progress = Progress::new("updating", documents * users * self.changes);
+            run.updates(database, scratch, engine, &samples, &personas)?;
         }
         if run.report.compared == 0 {
             let reason = run.report.skipped.into_keys().next();
@@ -160,6 +175,7 @@ fn places(
 
 struct Run {
     queries: usize,
+    changes: usize,
     random: Rng,
     progress: Progress,
     report: Verified,
@@ -203,16 +219,12 @@ impl Run {
         }
         self.report.compared += 1;
         self.report.differences.push(Difference {
-            user: persona.name(),
-            path: comparer.path.to_string(),
             query: match request {
                 Request::Fetch => None,
                 Request::Query(query) => Some(query.to_string()),
             },
-            position: mismatch.position,
-            expected: mismatch.expected,
-            actual: mismatch.actual,
             rules: rules.into_iter().map(|at| Citation::new(&comparer.engine.policy, at)).collect(),
+            ..Difference::new(persona, comparer.path, mismatch)
         });
         Ok(())
     }
