@@ -26,6 +26,10 @@ async fn salted_login(stream: TcpStream) -> std::io::Result<bool> {
     Ok(is_right)
 }
 
+fn fails_with(result: Result<String, BackendError>, words: &str) -> bool {
+    matches!(result, Err(BackendError::Failed { detail }) if detail.contains(words))
+}
+
 #[tokio::test]
 async fn the_salted_login_is_found_and_remembered() {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -39,7 +43,6 @@ async fn the_salted_login_is_found_and_remembered() {
         }
     });
     let open = |password| xveil_backend::open(&server.config_as("ann", password)).unwrap();
-    let fails_with = |result: Result<String, BackendError>, words: &str| matches!(result, Err(BackendError::Failed { detail }) if detail.contains(words));
     let backend = open("pässword");
     for _ in 0..3 {
         assert!(fails_with(backend.probe().await, "no reply"));

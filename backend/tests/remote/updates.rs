@@ -142,6 +142,18 @@ async fn the_stored_document_and_the_counts_are_the_references() {
 }
 
 #[tokio::test]
+#[ignore = "needs TEST_BASEX and TEST_BASEX11"]
+async fn basex_11_collapses_the_whitespace_in_a_new_id_for_the_documented_account() {
+    for (kind, id) in [(Kind::Basex, " a  b"), (Kind::Basex11, "a b")] {
+        let site = Site::shared(kind, "<a/>");
+        let append =
+            "<x:append select='/a'><x:attribute name='xml:id'> a  b</x:attribute></x:append>";
+        site.client().update(append).await.unwrap();
+        assert_eq!(site.collection.dump("a.xml"), format!("<a xml:id=\"{id}\"/>"));
+    }
+}
+
+#[tokio::test]
 #[ignore = "needs the servers of tests/servers/run"]
 async fn only_exist_skips_the_children_of_the_document_node() {
     let xml = "<!--c--><r xmlns=\"urn:d\"><a/></r><?p q?>";
