@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use crate::update::{self, UpdateReply};
 use async_trait::async_trait;
-use tokio::time::Instant;
+use tokio::runtime::Handle;
+use tokio::time::{Instant, timeout_at};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, Outcome, Page};
 
+use crate::computed::{self, Scope, Turn, Work};
 use crate::probe::Probe;
 use crate::transport::Client;
 use crate::{Backend, BackendError, Budget, Fetched, Selected, Selection, WholeDocuments, read};
@@ -16,11 +18,17 @@ pub(crate) struct Remote {
     client: Client,
     memory: read::Memory,
     probe: Probe,
+    turn: Turn,
 }
 
 impl Remote {
     pub fn new(client: Client) -> Self {
-        Self { client, memory: read::Memory::default(), probe: Probe::default() }
+        Self {
+            client,
+            memory: read::Memory::default(),
+            probe: Probe::default(),
+            turn: Turn::default(),
+        }
     }
 }
 
@@ -55,6 +63,8 @@ impl Backend for Remote {
         let deadline = Instant::now() + budget.time;
         let module =
             update::update(&plan, read::database(&self.client, deadline).await?, budget.time)?;
+        let _turn =
+            timeout_at(deadline, self.turn.0.read()).await.map_err(|_| BackendError::Timeout)?;
         let reply = self
             .client
             .vendor()
@@ -68,6 +78,16 @@ impl Backend for Remote {
             }
             None => Err(BackendError::OutcomeUnknown { detail: "the reply is no outcome".into() }),
         }
+    }
+
+    fn transact(
+        &self,
+        scope: &Scope,
+        budget: Budget,
+        runtime: &Handle,
+        work: Work,
+    ) -> Result<(), BackendError> {
+        computed::transact((&self.client, &self.turn), scope, budget, runtime, work)
     }
 
     fn whole_documents(&self) -> Option<&dyn WholeDocuments> {

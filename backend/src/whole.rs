@@ -5,8 +5,9 @@ use tokio::time::Instant;
 use xveil_rewriter::DocumentPath;
 use xveil_xml::{Limits, Writer};
 
+use crate::computed::{Whole, store_or_delete};
+use crate::transport::Client;
 use crate::transport::fault::Fault;
-use crate::transport::{Client, Server, Transport};
 use crate::tree::Module;
 use crate::{BackendError, Budget};
 
@@ -26,15 +27,9 @@ pub trait WholeDocuments: Send + Sync {
     async fn delete(&self, path: &DocumentPath, budget: Budget) -> Result<(), BackendError>;
 }
 
-/// A product's queries for that; `None` if no document can have the path. Each answers `done`,
-/// `missing`, `forbidden`, or `taken` if something else than an XML document is in the way.
+/// What a product needs for that, beside its commit.
 pub(crate) trait DocumentQueries: Sync {
-    /// `xml` starts with `<`, and has no XML declaration or DOCTYPE.
-    fn store(&self, server: &Server, path: &DocumentPath, xml: &str) -> Option<Module>;
-
-    fn delete(&self, server: &Server, path: &DocumentPath) -> Option<Module>;
-
-    /// A query that changes nothing, and must answer `done` before one of those is sent.
+    /// A query that changes nothing, and must succeed before the commit is sent.
     fn permission_check(&self, _path: &DocumentPath) -> Option<Module> {
         None
     }
@@ -56,50 +51,17 @@ impl WholeDocuments for Client {
         xml: &str,
         budget: Budget,
     ) -> Result<(), BackendError> {
-        let (xml, deadline) = (without_doctype(xml)?, Instant::now() + budget.time);
-        let module =
-            self.vendor().document_queries().store(&self.server(deadline).await?, path, &xml);
-        let no_place = || BackendError::Unsupported("no document can have this path".into());
-        change(self, path, &module.ok_or_else(no_place)?, deadline).await
+        change(self, (path.clone(), Some(&without_doctype(xml)?)), budget).await
     }
 
     async fn delete(&self, path: &DocumentPath, budget: Budget) -> Result<(), BackendError> {
-        let deadline = Instant::now() + budget.time;
-        let module = self.vendor().document_queries().delete(&self.server(deadline).await?, path);
-        change(self, path, &module.ok_or(BackendError::NotFound)?, deadline).await
+        change(self, (path.clone(), None), budget).await
     }
 }
 
-async fn change(
-    client: &Client,
-    path: &DocumentPath,
-    module: &Module,
-    deadline: Instant,
-) -> Result<(), BackendError> {
-    if let Some(check) = client.vendor().document_queries().permission_check(path) {
-        send(client, path, &check, deadline).await?;
-    }
-    send(client, path, module, deadline).await
-}
-
-async fn send(
-    client: &Client,
-    path: &DocumentPath,
-    module: &Module,
-    deadline: Instant,
-) -> Result<(), BackendError> {
-    let queries = client.vendor().document_queries();
-    let reply = match client.try_write(module.into(), deadline).await {
-        Err(failure) if queries.is_refusal(&failure.fault) => "forbidden".to_owned(),
-        ended => ended?,
-    };
-    match reply.as_str() {
-        "done" => Ok(()),
-        "missing" => Err(BackendError::NotFound),
-        "forbidden" => Err(BackendError::failed(queries.requirement(path))),
-        "taken" => Err(BackendError::failed("a collection or a binary resource is in the way")),
-        _ => Err(BackendError::OutcomeUnknown { detail: "the reply is no outcome".into() }),
-    }
+async fn change(client: &Client, whole: Whole<'_>, budget: Budget) -> Result<(), BackendError> {
+    let is_done = store_or_delete(client, whole, Instant::now() + budget.time).await?;
+    is_done.then_some(()).ok_or(BackendError::Busy)
 }
 
 /// So the database's parser is never led to a file or a URL.

@@ -1,6 +1,7 @@
 //! The JSON shape of results, the same over HTTP and on the command line.
 
 use serde::Serialize;
+use xveil_rewriter::Outcome;
 use xveil_rewriter::scalar::format_number;
 
 use crate::{Body, Entry, Results};
@@ -38,6 +39,18 @@ struct List<I> {
 enum Either<'a, N> {
     Node(N),
     Value { kind: &'static str, r#type: &'a str, value: &'a str },
+}
+
+/// The reply to an updating query.
+pub fn updated<'a>(own: &'a Results, outcome: &Outcome) -> impl Serialize + 'a {
+    #[derive(Serialize)]
+    struct Updated<R> {
+        #[serde(flatten)]
+        results: R,
+        changed: usize,
+        skipped: usize,
+    }
+    Updated { results: results(own), changed: outcome.changed, skipped: outcome.skipped }
 }
 
 /// What XPath 1.0 could give has the shape that it has there.

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Instant;
 
 use tokio::runtime::Handle;
 use xveil_backend::{Backend, Budget};
 use xveil_policy::Identity;
-use xveil_rewriter::Rewriter;
+use xveil_rewriter::{Outcome, Rewriter};
 
+use crate::xquery::Session;
 use crate::{ClientQuery, Results, ServiceError, workers, xquery};
 
 #[derive(Clone)]
@@ -73,7 +75,19 @@ impl Service {
         Self { backend, rewriter, limits, fallbacks, projects: true, reads_in_place: true }
     }
 
-    /// Dropping the future stops the query.
+    /// Runs a query that [`Self::xquery`] has refused as [an update](ServiceError::is_update).
+    /// It goes on to its end even if the future is dropped.
+    pub async fn xquery_update(
+        &self,
+        identity: Arc<Identity>,
+        query: ClientQuery,
+    ) -> Result<(Results, Outcome), ServiceError> {
+        let (service, dialect, runtime) = (self.clone(), query.dialect, Handle::current());
+        let session = Session { service, identity, dialect, runtime, started: Instant::now() };
+        workers::run(move || xquery::run_update(&session, &query)).await?
+    }
+
+    /// Changes nothing. Dropping the future stops the query.
     pub async fn xquery(
         &self,
         identity: Arc<Identity>,

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use xveil_rewriter::plan::Statement;
 
+use super::whole;
+use crate::computed::Commit;
 use crate::update::{Library, Request, Sequel, Updates};
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::new(include_str!("update.xq")));
@@ -25,6 +27,22 @@ let $progress := {}
 return (u:commit($visible, $progress), update:output(u:outcome($progress?counts)))",
             request.block(statements)
         )
+    }
+
+    fn commit(&self, _: &mut Request, commit: &Commit) -> Option<String> {
+        let Commit { server, stored, condition, edits, .. } = commit;
+        let each = commit.whole.iter().map(|document| whole::change(server, document));
+        let (obstacles, mut changes): (Vec<_>, Vec<_>) = each.collect::<Option<_>>()?;
+        changes.extend(edits.as_ref().map(|edits| format!("u:apply(u:changes({edits}))")));
+        Some(format!(
+            "let $stored := {stored}
+{condition}let $obstacles := ({})
+return if (not($is-unchanged)) then update:output('conflict')
+else if (exists($obstacles)) then update:output(head($obstacles))
+else ({}, update:output('done'))",
+            obstacles.join(", "),
+            changes.join(", ")
+        ))
     }
 
     /// A request is a trial until `u:commit`.

@@ -189,3 +189,14 @@ declare %updating function u:commit($stored, $progress) {
     else if (count($version?spots) = 1 and empty($changes)) then u:apply($version?on-stored)
     else u:overwrite($stored[$at], u:changed-copy($version?document, $changes), ($version?spots, u:spot($changes)))
 };
+
+declare function u:serialized($node) {
+  serialize($node, map { 'method': 'xml', 'indent': false(), 'omit-xml-declaration': true(), 'newline': '\n' })
+};
+
+(: The one hash function that all versions have. :)
+declare function u:digest($text) { crypto:hmac($text, 'xveil', 'sha256', 'hex') };
+
+declare function u:pieces($node) { $node };
+
+declare function u:child-array($parent, $count) { array { $parent/node() } };

@@ -2,6 +2,7 @@
 
 use xveil_rewriter::DocumentPath;
 
+use crate::computed::Whole;
 use crate::emit::text::literal;
 use crate::transport::Server;
 use crate::transport::fault::Fault;
@@ -11,41 +12,8 @@ use crate::whole::DocumentQueries;
 pub(super) struct BasexDocuments;
 
 impl DocumentQueries for BasexDocuments {
-    /// BaseX parses a string that starts with `<`, and would take any other for a file or a URL.
-    fn store(&self, server: &Server, path: &DocumentPath, xml: &str) -> Option<Module> {
-        let (Place { database, resource, open }, xml) = (Place::of(server, path)?, literal(xml));
-        // With a name such as `a.zip`, BaseX would otherwise store nothing.
-        let options = "'parser': 'xml', 'xinclude': false(), 'dtd': false(), \
-                       'addarchives': false(), 'createfilter': '*'";
-        let put = match server.major {
-            ..10 => format!(
-                "db:replace({database}, {resource}, {xml}, map {{ {options}, 'chop': false() }})"
-            ),
-            _ => format!(
-                "db:put({database}, {xml}, {resource}, map {{ {options}, 'stripws': false() }})"
-            ),
-        };
-        // BaseX would replace all that is at or below the path, binary resources too.
-        Some(module(format!(
-            "let $own := if (db:exists({database}, {resource})) then 1 else 0
-return
-  if (count(db:list({database}, {resource})) ne $own or count({open}) ne $own)
-  then update:output('taken')
-  else ({put}, update:output('done'))"
-        )))
-    }
-
-    fn delete(&self, server: &Server, path: &DocumentPath) -> Option<Module> {
-        let Place { database, resource, open } = Place::of(server, path)?;
-        Some(module(format!(
-            "if (not(db:exists({database}, {resource})) or empty({open})) then update:output('missing')
-else if (count(db:list({database}, {resource})) ne 1) then update:output('taken')
-else (db:delete({database}, {resource}), update:output('done'))"
-        )))
-    }
-
     /// Since version 11, BaseX does not ask for `write` once a query has opened the database to
-    /// read it, as those above do.
+    /// read it, as a commit does.
     fn permission_check(&self, path: &DocumentPath) -> Option<Module> {
         let database = literal(path.as_str().split_once('/')?.0);
         Some(module(format!("db:flush({database}), update:output('done')")))
@@ -65,23 +33,38 @@ else (db:delete({database}, {resource}), update:output('done'))"
     }
 }
 
-/// As XQuery. The names are literals, so that only this database is locked.
-struct Place {
-    database: String,
-    resource: String,
-    /// The XML documents at or below the path.
-    open: String,
-}
-
-impl Place {
-    fn of(server: &Server, path: &DocumentPath) -> Option<Self> {
-        // BaseX drops a dot that ends a path, and would so reach another document.
-        let (database, resource) =
-            path.as_str().split_once('/').filter(|it| !it.1.ends_with('.'))?;
-        let (database, resource) = (literal(database), literal(resource));
-        let function = if server.major < 10 { "db:open" } else { "db:get" };
-        Some(Self { open: format!("{function}({database}, {resource})"), database, resource })
-    }
+/// Two expressions: for what is in the way, if anything, and the change itself.
+pub(super) fn change(server: &Server, (path, xml): &Whole) -> Option<(String, String)> {
+    // BaseX drops a dot that ends a path, and would so reach another document.
+    let (database, name) = path.as_str().split_once('/').filter(|it| !it.1.ends_with('.'))?;
+    // The names are literals, so that only this database is locked.
+    let place = format!("{}, {}", literal(database), literal(name));
+    let open = if server.major < 10 { "db:open" } else { "db:get" };
+    let Some(xml) = xml.map(literal) else {
+        let obstacle = format!(
+            "if (not(db:exists({place})) or empty({open}({place}))) then 'missing'
+else if (count(db:list({place})) ne 1) then 'taken' else ()"
+        );
+        return Some((obstacle, format!("db:delete({place})")));
+    };
+    // BaseX would replace all that is at or below the path, binary resources too.
+    let above = name.match_indices('/').map(|(end, _)| literal(&name[..end]));
+    let above = above.map(|name| format!(" or db:exists({}, {name})", literal(database)));
+    let obstacle = format!(
+        "let $own := if (db:exists({place})) then 1 else 0
+return if (count(db:list({place})) ne $own or count({open}({place})) ne $own{}) then 'taken' else ()",
+        String::from_iter(above)
+    );
+    // With a name such as `a.zip`, BaseX would otherwise store nothing. It parses a string that
+    // starts with `<`, and would take any other for a file or a URL.
+    let options = "'parser': 'xml', 'xinclude': false(), 'dtd': false(), \
+                   'addarchives': false(), 'createfilter': '*'";
+    let (database, name) = (literal(database), literal(name));
+    let put = match server.major {
+        ..10 => format!("db:replace({place}, {xml}, map {{ {options}, 'chop': false() }})"),
+        _ => format!("db:put({database}, {xml}, {name}, map {{ {options}, 'stripws': false() }})"),
+    };
+    Some((obstacle, put))
 }
 
 fn module(body: String) -> Module {

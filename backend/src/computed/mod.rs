@@ -1,5 +1,104 @@
-//! Writes that the proxy computes.
+//! Writes that the proxy computes. On a database:
+//!
+//! ```text
+//! read parts ──▶ replica ── work ──▶ patch ──▶ commit, if the parts are unchanged
+//!     ▲                                           │
+//!     └───────────────── conflict ◀───────────────┘
+//! ```
+//!
+//! A *part* is a stored document or, in an excerpt, an element. Both queries find the parts by the
+//! same expression, and a digest of their text is the condition.
 
+mod commit;
+mod edits;
+mod parts;
+mod query;
 mod scope;
 
+use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
+
+use tokio::runtime::Handle;
+use tokio::sync::RwLock;
+use tokio::time::{Instant, sleep, timeout_at};
+use xveil_store::{DocumentPatch, Patch, StoreError};
+
+pub(crate) use commit::{Commit, Whole, store_or_delete};
 pub use scope::{Excerpt, Extract, Partial, Scope, Work};
+
+use self::parts::Parts;
+use crate::transport::Client;
+use crate::{BackendError, Budget};
+
+const MOST_STARTS: u32 = 40;
+
+/// Keeps this proxy's writes apart where that spares conflicts. They share it at first. One that
+/// has had a conflict holds it alone, and then only another proxy can cause the next.
+#[derive(Default)]
+pub(crate) struct Turn(pub RwLock<()>);
+
+pub(crate) fn transact(
+    (client, turn): (&Client, &Turn),
+    scope: &Scope,
+    budget: Budget,
+    runtime: &Handle,
+    work: Work,
+) -> Result<(), BackendError> {
+    let (deadline, paths) = (Instant::now() + budget.time, Vec::from_iter(&scope.paths));
+    let late = |_| BackendError::Timeout;
+    let (mut alone, mut extract) = (None, scope.extract.as_ref());
+    for start in 0..MOST_STARTS {
+        let began = Instant::now();
+        let mut shared = match alone {
+            None => Some(
+                runtime
+                    .block_on(async { timeout_at(deadline, turn.0.read()).await })
+                    .map_err(late)?,
+            ),
+            Some(_) => None,
+        };
+        let read = Parts::read(client, &scope.paths, &mut extract, budget.result_bytes, deadline);
+        let (parts, replica) = runtime.block_on(read)?;
+        let patch = replica.transact(&paths, |transaction| {
+            if work(transaction, parts.excerpt.as_ref()) { Ok(()) } else { Err(None::<StoreError>) }
+        });
+        drop(replica);
+        let patch = match patch {
+            Ok(patch) if !patch.documents().is_empty() => patch,
+            Ok(_) | Err(None) => return Ok(()),
+            Err(Some(error)) => return Err(error.into()),
+        };
+        let is_committed = runtime.block_on(async {
+            if !has_whole_documents(&patch) || alone.is_some() {
+                return commit::commit(client, &parts, &patch, deadline).await;
+            }
+            // A database may store and delete outside the lock under which it checks.
+            shared = None;
+            alone = Some(timeout_at(deadline, turn.0.write()).await.map_err(late)?);
+            commit::commit(client, &parts, &patch, deadline).await
+        })?;
+        if is_committed {
+            return Ok(());
+        }
+        drop(shared);
+        let (took, busy) = (began.elapsed(), |_| BackendError::Busy);
+        runtime.block_on(async {
+            match alone {
+                None => alone = Some(timeout_at(deadline, turn.0.write()).await.map_err(busy)?),
+                Some(_) => timeout_at(deadline, sleep(pause(took, start))).await.map_err(busy)?,
+            }
+            // A commit that the time limit cuts short has an unknown outcome.
+            if Instant::now() + took < deadline { Ok(()) } else { Err(BackendError::Busy) }
+        })?;
+    }
+    Err(BackendError::Busy)
+}
+
+fn has_whole_documents(patch: &Patch) -> bool {
+    patch.documents().iter().any(|(_, patch)| !matches!(patch, DocumentPatch::Edited(_)))
+}
+
+/// Random, so that two proxies fall out of step.
+fn pause(one_attempt: Duration, start: u32) -> Duration {
+    one_attempt * (RandomState::new().hash_one(start) % 256) as u32 / 256
+}

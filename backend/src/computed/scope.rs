@@ -59,7 +59,6 @@ impl Scope {
         if !self.covers(&path) {
             self.paths.retain(|other| !path.covers(other.as_str()));
             self.paths.push(path);
-            self.extract = None;
         }
     }
 }

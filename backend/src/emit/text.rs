@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 
+use xveil_rewriter::DocumentPath;
 use xveil_rewriter::plan::{
     Bool, Guard, NodeTest, Nodes, Num, Reading, Setting, Step, Str, Strings,
 };
@@ -184,6 +185,11 @@ impl Emitter<'_> {
     /// What `$stored` must be bound to before [`Self::enter_stored`].
     pub fn stored_documents(&mut self) -> String {
         self.printed(|inner| inner.stored_documents())
+    }
+
+    /// The stored documents at or below any path.
+    pub fn documents_at(&mut self, path: &DocumentPath) -> String {
+        self.printed(|inner| inner.engine.documents(path, &mut |text| inner.text(text)))
     }
 
     /// `let` clauses that bind `$state` and `$documents`, from `$stored` as it is now.

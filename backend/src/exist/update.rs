@@ -4,9 +4,12 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use xveil_rewriter::plan::{Action, Guard, NodeTest, Statement};
+use xveil_store::{ChildPatch, ParentPatch};
 use xveil_xml::QName;
 
 use super::repair::UNINDEXED;
+use super::whole::is_open;
+use crate::computed::Commit;
 use crate::update::{Library, Request, Sequel, Updates, operations};
 
 /// How many times the time limit a request may take once it has changed something.
@@ -55,6 +58,59 @@ return u:outcome({performance}))",
     fn begin_trial(&self, request: &mut Request) -> String {
         let (stored, enter) = (request.emitter.stored_documents(), request.emitter.enter_stored());
         format!("let $stored := {stored}\n{enter}let $progress := ()\n")
+    }
+
+    fn reading(&self, request: &mut Request, reply: &str, needs_indexes: bool) -> String {
+        if !needs_indexes {
+            return format!("util:shared-lock($stored, {reply})");
+        }
+        let unindexed = request.emitter.call("unindexed", &["$stored"]);
+        let failure = request.emitter.call("fail-unindexed", &[]);
+        format!("util:shared-lock($stored, if (exists({unindexed})) then {failure} else {reply})")
+    }
+
+    /// Whole documents are stored and deleted after the lock has ended, under a claim.
+    fn commit(&self, request: &mut Request, commit: &Commit) -> Option<String> {
+        let Commit { time, stored, condition, edits, whole, .. } = commit;
+        let emitter = &mut request.emitter;
+        let (limit, unindexed) = (time.as_secs() + 1, emitter.call("unindexed", &["$stored"]));
+        let edits = edits.as_ref().map(|edits| format!("u:commit({edits}, $read-only)"));
+        let locked = format!(
+            "let $stored := {stored}
+let $read-only := {}
+return util:exclusive-lock($stored,
+if (exists({unindexed})) then '{UNINDEXED}' else
+{condition}return if (not($is-unchanged)) then 'conflict' else if (exists($obstacles)) then head($obstacles) else {})",
+            if edits.is_some() { "u:read-only($stored)" } else { "()" },
+            edits.as_deref().unwrap_or("'done'")
+        );
+        if whole.is_empty() {
+            return Some(format!("u:limit({limit}000),\nlet $obstacles := ()\n{locked}"));
+        }
+        whole.iter().all(|(path, _)| is_open(path)).then_some(())?;
+        let whole = whole
+            .iter()
+            .map(|(path, xml)| serde_json::json!({ "path": path.as_str(), "xml": xml }));
+        let whole = emitter.text(&serde_json::Value::from_iter(whole).to_string());
+        Some(format!(
+            "u:limit({limit}000),
+let $all := parse-json({whole})?*
+let $claimed := for $it in $all return if (u:claim($it?path)) then $it?path else ()
+let $reply := if (count($claimed) lt count($all)) then 'conflict' else try {{
+let $obstacles := for $it in $all
+  return if (exists($it?xml)) then u:store-obstacle($it?path) else u:delete-obstacle($it?path)
+let $reply := ({locked})
+let $made := if ($reply ne 'done') then () else (u:limit(9223372036854775807),
+  for $it in $all return if (exists($it?xml)) then u:store($it?path, $it?xml) else u:delete($it?path))
+return $reply }} catch * {{ 'failed' }}
+return (u:release($claimed), $reply)"
+        ))
+    }
+
+    fn objection_to_document(&self, patch: &ParentPatch) -> Option<&'static str> {
+        let is_inside_root = |(_, child): &(usize, ChildPatch)| matches!(child, ChildPatch::Edited(root) if root.name.is_none());
+        let is_possible = patch.children.iter().all(is_inside_root) && patch.last.is_empty();
+        (!is_possible).then_some("a new name for the root element, or a change beside it")
     }
 
     /// A child of the document node can be neither removed nor renamed.

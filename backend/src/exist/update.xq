@@ -1,16 +1,6 @@
 (: eXist-db's updates take effect at once and are never rolled back. So an operation's changes are
    prepared whole before the first is made, and making them is exempt from the time limit. :)
 
-declare function u:escaped($text) {
-  if (matches($text, '[&amp;<>"\t\n\r]')) then
-    replace(replace(replace(replace(replace(replace(replace($text,
-      '&amp;', '&amp;amp;'), '<', '&amp;lt;'), '>', '&amp;gt;'), '"', '&amp;quot;'),
-      '\t', '&amp;#9;'), '\n', '&amp;#10;'), '\r', '&amp;#13;')
-  else $text
-};
-
-declare function u:pair($name, $value) { concat(' ', $name, '="', u:escaped($value), '"') };
-
 (: The draft's XML in parts: strings, and a map for the name in each tag. Nodes are made by way of
    text, since constructors give no full control of namespace bindings. :)
 declare function u:parts($draft, $outer) {
@@ -179,4 +169,104 @@ declare function u:read-only($documents) {
     for $document in $documents
     return if (sm:has-access(xs:anyURI(document-uri($document)), 'w')) then () else $document
   )
+};
+
+(: A carriage return is written out as it is. :)
+declare function u:serialized($node) {
+  let $xml := serialize($node, map {
+    'method': 'xml', 'indent': false(), 'omit-xml-declaration': true(), xs:QName('exist:output-doctype'): false(),
+    xs:QName('exist:expand-xincludes'): false(), xs:QName('exist:process-xsl-pi'): false()
+  })
+  return if (contains($xml, '&#13;')) then replace($xml, '\r', '&amp;#13;') else $xml
+};
+
+declare function u:digest($text) { util:hash($text, 'sha-256') };
+
+declare function u:pieces($node) { if (exists($node/self::text())) then local:run($node) else $node };
+
+(: Text can be stored empty. :)
+declare function u:child-array($parent, $count) {
+  let $children := local:children($parent)
+  return array {
+    if (count($children) eq $count) then $children
+    else for $child in $children
+      return if (exists($child/self::text()) and local:text-string($child) eq '') then () else $child
+  }
+};
+
+declare function u:commit($edits, $read-only) {
+  if (some $edit in $edits satisfies u:is-among(root($edit?node), $read-only)) then 'read-only'
+  else (u:apply(u:changes($edits), 9223372036854775807), 'done')[last()]
+};
+
+(: No lock covers a document that is not there yet, and storing must not happen under a document's
+   lock. So those who store or delete keep apart by an entry in a cache of the server's. An entry
+   that a failed query has left counts for a minute. :)
+declare function u:claim($path) {
+  let $now := current-dateTime()
+  let $seen := cache:get('xveil', $path)
+  return
+    if (exists($seen) and $seen + xs:dayTimeDuration('PT1M') gt $now) then false()
+    else deep-equal(cache:put('xveil', $path, $now), $seen)
+};
+
+declare function u:release($paths) {
+  let $released := for $path in $paths return cache:remove('xveil', $path) return ()
+};
+
+(: The longest run of these names that leads to a collection. :)
+declare function u:existing($names) {
+  max(for $depth in 0 to count($names)
+    return if (exists(local:folders(subsequence($names, 1, $depth)))) then $depth else ())
+};
+
+declare function u:store-obstacle($path) {
+  let $names := tokenize($path, '/')
+  let $old := head(local:spellings($path))
+  let $above := subsequence($names, 1, count($names) - 1)
+  let $on-the-way := for $depth in 1 to count($above) return string-join(subsequence($above, 1, $depth), '/')
+  return
+    if (exists(local:folders($names)) or exists(for $step in $on-the-way return local:spellings($step)))
+    then 'taken'
+    else if (empty($old)) then
+      if (sm:has-access(xs:anyURI(head(local:folders(subsequence($above, 1, u:existing($above))))), 'rwx'))
+      then () else 'forbidden'
+    else if (not(sm:has-access(xs:anyURI($old), 'rw'))) then 'forbidden'
+    else if (doc-available($old)) then ()
+    else 'taken'
+};
+
+(: A name that is there keeps its encoding. A new document is private to the account. :)
+declare function u:store($path, $xml) {
+  let $names := tokenize($path, '/')
+  let $old := head(local:spellings($path))
+  return
+    if (exists($old))
+    then xmldb:store(replace($old, '/[^/]*$', ''), replace($old, '.*/', ''), $xml, 'application/xml')
+    else
+      let $above := subsequence($names, 1, count($names) - 1)
+      let $depth := u:existing($above)
+      let $nearest := head(local:folders(subsequence($above, 1, $depth)))
+      let $folder := fold-left(subsequence($above, $depth + 1), $nearest, function($parent, $name) {
+        xmldb:create-collection($parent, xmldb:encode($name))
+      })
+      let $name := xmldb:encode($names[last()])
+      let $stored := xmldb:store($folder, $name, $xml, 'application/xml')
+      return sm:chmod(xs:anyURI(concat($folder, '/', $name)), 'rw-------')
+};
+
+declare function u:document-uris($path) {
+  for $uri in local:spellings($path) return if (doc-available($uri)) then $uri else ()
+};
+
+declare function u:delete-obstacle($path) {
+  let $uris := u:document-uris($path)
+  return
+    if (empty($uris)) then 'missing'
+    else if (every $uri in $uris satisfies sm:has-access(xs:anyURI(replace($uri, '/[^/]*$', '')), 'wx')) then ()
+    else 'forbidden'
+};
+
+declare function u:delete($path) {
+  for $uri in u:document-uris($path) return xmldb:remove(replace($uri, '/[^/]*$', ''), replace($uri, '.*/', ''))
 };

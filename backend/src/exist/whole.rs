@@ -1,46 +1,9 @@
-//! Storing and deleting a document in eXist-db.
+//! Whole documents in eXist-db. `update.xq` stores and deletes them.
 
 use xveil_rewriter::DocumentPath;
 
-use crate::transport::Server;
 use crate::tree::{Constant, Module};
 use crate::whole::DocumentQueries;
-
-/// A name that is there keeps its encoding. A new document is private to the account.
-const STORE: &str = "
-let $names := tokenize($path, '/')
-let $old := head(local:spellings($path))
-let $above := subsequence($names, 1, count($names) - 1)
-let $on-the-way := for $depth in 1 to count($above) return string-join(subsequence($above, 1, $depth), '/')
-return
-  if (exists(local:folders($names)) or exists(for $step in $on-the-way return local:spellings($step)))
-  then 'taken'
-  else if (exists($old)) then
-    if (not(sm:has-access(xs:anyURI($old), 'rw'))) then 'forbidden'
-    else if (not(doc-available($old))) then 'taken'
-    else let $stored := xmldb:store(replace($old, '/[^/]*$', ''), replace($old, '.*/', ''), $xml, 'application/xml')
-    return 'done'
-  else
-    let $depth := max(for $depth in 0 to count($above)
-      return if (exists(local:folders(subsequence($above, 1, $depth)))) then $depth else ())
-    let $nearest := head(local:folders(subsequence($above, 1, $depth)))
-    return
-      if (not(sm:has-access(xs:anyURI($nearest), 'rwx'))) then 'forbidden'
-      else
-        let $folder := fold-left(subsequence($above, $depth + 1), $nearest, function($parent, $name) {
-          xmldb:create-collection($parent, xmldb:encode($name))
-        })
-        let $name := xmldb:encode($names[last()])
-        let $stored := xmldb:store($folder, $name, $xml, 'application/xml')
-        return (sm:chmod(xs:anyURI(concat($folder, '/', $name)), 'rw-------'), 'done')";
-
-const DELETE: &str = "
-let $uris := for $uri in local:spellings($path) return if (doc-available($uri)) then $uri else ()
-return
-  if (empty($uris)) then 'missing'
-  else if (some $uri in $uris satisfies not(sm:has-access(xs:anyURI(replace($uri, '/[^/]*$', '')), 'wx')))
-  then 'forbidden'
-  else (for $uri in $uris return xmldb:remove(replace($uri, '/[^/]*$', ''), replace($uri, '.*/', '')), 'done')";
 
 /// Storing takes the collection's lock, so it must not happen under the document's. No update
 /// touches an unindexed document in between. A carriage return is written out as it is.
@@ -65,14 +28,6 @@ return count(
 pub(super) struct ExistDocuments;
 
 impl DocumentQueries for ExistDocuments {
-    fn store(&self, _: &Server, path: &DocumentPath, xml: &str) -> Option<Module> {
-        is_open(path).then(|| module(STORE, &[("path", path.as_str()), ("xml", xml)]))
-    }
-
-    fn delete(&self, _: &Server, path: &DocumentPath) -> Option<Module> {
-        is_open(path).then(|| module(DELETE, &[("path", path.as_str())]))
-    }
-
     fn requirement(&self, path: &DocumentPath) -> String {
         let folder = path.as_str().rsplit_once('/').map_or("", |(folder, _)| folder);
         format!(
@@ -92,7 +47,7 @@ pub(super) fn store_unindexed_anew(path: &DocumentPath) -> Module {
 }
 
 /// `/db/system` holds accounts and triggers.
-fn is_open(path: &DocumentPath) -> bool {
+pub(super) fn is_open(path: &DocumentPath) -> bool {
     !matches!(path.as_str().split('/').next(), Some("" | "system"))
 }
 

@@ -73,6 +73,16 @@ declare function u:prefix($name, $bindings) {
   )
 };
 
+declare function u:escaped($text) {
+  if (matches($text, '[&amp;<>"\t\n\r]')) then
+    replace(replace(replace(replace(replace(replace(replace($text,
+      '&amp;', '&amp;amp;'), '<', '&amp;lt;'), '>', '&amp;gt;'), '"', '&amp;quot;'),
+      '\t', '&amp;#9;'), '\n', '&amp;#10;'), '\r', '&amp;#13;')
+  else $text
+};
+
+declare function u:pair($name, $value) { concat(' ', $name, '="', u:escaped($value), '"') };
+
 declare function u:qualified($prefix, $local) {
   if ($prefix = '') then $local else concat($prefix, ':', $local)
 };

@@ -13,8 +13,14 @@ pub(crate) struct Library(BTreeMap<&'static str, &'static str>);
 impl Library {
     /// Functions stand between blank lines, each after its comment.
     pub fn new(own: &'static str) -> Self {
-        let files =
-            [include_str!("drafts.xq"), include_str!("edits.xq"), include_str!("actions.xq"), own];
+        let parts = include_str!("../computed/parts.xq");
+        let files = [
+            include_str!("drafts.xq"),
+            include_str!("edits.xq"),
+            include_str!("actions.xq"),
+            parts,
+            own,
+        ];
         let entries = files.into_iter().flat_map(|file| file.split("\n\n"));
         let declarations = entries.filter_map(|entry| Some(&entry[entry.find("declare ")?..]));
         Self(declarations.filter_map(|text| Some((names(text, "u:").next()?, text))).collect())

@@ -75,7 +75,7 @@ pub(crate) struct Request<'a> {
     pub emitter: Emitter<'a>,
     /// Without one, each operation's changes are forgotten.
     pub sequel: Option<Sequel>,
-    product: &'static dyn Updates,
+    pub product: &'static dyn Updates,
     /// Whether an operation may have run since the emitter's `$documents` and `$state` were bound.
     is_stale: bool,
 }
@@ -89,11 +89,11 @@ pub(crate) struct Sequel {
 }
 
 impl<'a> Request<'a> {
-    fn new(emitter: Emitter<'a>, database: Database) -> Self {
+    pub fn new(emitter: Emitter<'a>, database: Database) -> Self {
         Self { emitter, sequel: None, product: crate::open::updates(database), is_stale: false }
     }
 
-    fn finish(mut self, body: String) -> Result<Module, Unsupported> {
+    pub fn finish(mut self, body: String) -> Result<Module, Unsupported> {
         self.product.library().link(&mut self.emitter, &body);
         let mut module = self.emitter.finish(body)?;
         module.prolog.insert_str(0, library::NAMESPACE);

@@ -3,9 +3,11 @@
 use std::time::Duration;
 
 use xveil_rewriter::plan::{Action, Guard, Statement};
+use xveil_store::ParentPatch;
 use xveil_xml::QName;
 
 use super::{Library, Request};
+use crate::computed::Commit;
 
 pub(crate) trait Updates: Sync {
     fn library(&self) -> &'static Library;
@@ -16,6 +18,19 @@ pub(crate) trait Updates: Sync {
 
     /// Clauses after which statements run as in a request, but change nothing that is stored.
     fn begin_trial(&self, request: &mut Request) -> String;
+
+    /// The expression `reply` on one state of `$stored`.
+    fn reading(&self, _request: &mut Request, reply: &str, _needs_indexes: bool) -> String {
+        format!("({reply})")
+    }
+
+    /// The query's body. `None` if no document can have one of the paths.
+    fn commit(&self, request: &mut Request, commit: &Commit) -> Option<String>;
+
+    /// Why the product cannot make these edits of a document node, if it cannot.
+    fn objection_to_document(&self, _patch: &ParentPatch) -> Option<&'static str> {
+        None
+    }
 
     /// The targets to which the product can do this. The others are skipped.
     fn reach(&self, _action: &Action) -> Guard {

@@ -86,7 +86,7 @@ async fn a_collection_is_neither_replaced_nor_deleted_and_text_must_be_xml() {
                 "{text}"
             );
         }
-        assert!(detail(client.at(&folder).store("<b/>").await).contains("in the way"), "{kind:?}");
+        assert_eq!(client.at(&folder).store("<b/>").await, Err(BackendError::Taken), "{kind:?}");
         assert_eq!(client.delete().await, Err(BackendError::NotFound), "{kind:?}");
         assert_eq!(client.at(scratch.name()).delete().await, Err(BackendError::NotFound));
         assert_eq!(client.at(&inner).document().await.unwrap(), "<a/>", "{kind:?}");

@@ -5,6 +5,7 @@ mod action;
 mod basex;
 mod envelope;
 mod exist;
+mod forgery;
 mod format;
 mod frames;
 mod indent;
@@ -26,6 +27,7 @@ use http_body_util::{BodyExt, Full};
 use xveil_backend::BackendError;
 
 pub use action::Action;
+pub use forgery::check_updating_query;
 pub use format::Format;
 pub use problem::Problem;
 pub use reply::Reply;

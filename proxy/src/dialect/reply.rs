@@ -7,7 +7,7 @@ use hyper::body::Frame;
 use hyper::header::{HeaderName, HeaderValue};
 use serde_json::json;
 use xveil_backend::{DocumentStream, Fetched};
-use xveil_rewriter::{DocumentPath, UpdateWarning};
+use xveil_rewriter::{DocumentPath, Outcome, UpdateWarning};
 use xveil_service::{Body, Results};
 
 use super::format::{JSON, XML};
@@ -15,6 +15,8 @@ use super::style::{Shape, Style};
 use super::{Format, Problem, Response, basex, exist, frames, indent};
 
 const WARNING: HeaderName = HeaderName::from_static("xveil-warning");
+const CHANGED: HeaderName = HeaderName::from_static("xveil-changed");
+const SKIPPED: HeaderName = HeaderName::from_static("xveil-skipped");
 const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
 #[derive(Clone)]
@@ -63,6 +65,19 @@ impl Reply {
             Some(chosen) => self.format.typed(chosen, out),
             None => self.format.whole(media_type, out),
         })
+    }
+
+    /// The update is made by now, so results that this format cannot show are left out.
+    pub fn results_of_update(&self, results: &Results, outcome: &Outcome) -> Response {
+        let mut response = match (&results.body, self.format.json) {
+            (Body::Items(_), true) => {
+                self.format.json(JSON, &xveil_service::json::updated(results, outcome))
+            }
+            _ => self.results(results).unwrap_or_else(|_| self.format.whole(XML, String::new())),
+        };
+        let counts = [(CHANGED, outcome.changed), (SKIPPED, outcome.skipped)];
+        response.headers_mut().extend(counts.map(|(name, count)| (name, HeaderValue::from(count))));
+        response
     }
 
     pub fn fetched(&self, path: &DocumentPath, fetched: Fetched) -> Result<Response, Problem> {

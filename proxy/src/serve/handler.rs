@@ -8,8 +8,8 @@ use hyper::body::Incoming;
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Version};
 use xveil_backend::BackendError;
-use xveil_policy::Day;
-use xveil_service::Service;
+use xveil_policy::{Day, Identity};
+use xveil_service::{ClientQuery, Service, ServiceError};
 
 use super::activity::Exchange;
 use super::admission::Permit;
@@ -57,18 +57,11 @@ impl Server {
         upload.discard();
         match prepared {
             Err(failure) => call.finish(Err(failure)),
-            // In a task of its own, it ends and is audited even if the client hangs up.
-            Ok((work @ Work::Update(_), reply)) => {
-                let delays_shutdown = call.server.stopping.subscribe();
-                let update = tokio::spawn(async move {
-                    let _held = delays_shutdown;
-                    let result = catching_bugs(call.execute(work, &reply)).await;
-                    call.finish(result)
-                });
-                match update.await {
-                    Ok(response) => response,
-                    // The runtime is ending, and the connection with it.
-                    Err(_) => std::future::pending().await,
+            Ok((work @ Work::Update(_), reply)) => call.write(work, reply).await,
+            Ok((Work::XQuery(user, query), reply)) => {
+                match catching_bugs(call.read(&user, &query, &reply)).await.transpose() {
+                    Some(result) => call.finish(result),
+                    None => call.write(Work::XQuery(user, query), reply).await,
                 }
             }
             Ok((work, reply)) => {
@@ -154,23 +147,77 @@ impl Call {
         Ok((work?, request.reply))
     }
 
-    async fn execute(&mut self, work: Work, reply: &Reply) -> Result<Response, Failure> {
-        let (backend, budget) = (&self.server.backend, self.server.config.limits.budget());
+    /// In a task of its own, it ends and is audited even if the client hangs up.
+    async fn write(mut self, work: Work, reply: Reply) -> hyper::Response<ReplyBody> {
+        let delays_shutdown = self.server.stopping.subscribe();
+        let write = tokio::spawn(async move {
+            let _held = delays_shutdown;
+            let result = catching_bugs(self.execute(work, &reply)).await;
+            self.finish(result)
+        });
+        match write.await {
+            Ok(response) => response,
+            // The runtime is ending, and the connection with it.
+            Err(_) => std::future::pending().await,
+        }
+    }
+
+    /// Gives nothing for a query that updates, if this request may.
+    async fn read(
+        &mut self,
+        user: &Arc<Identity>,
+        query: &ClientQuery,
+        reply: &Reply,
+    ) -> Result<Option<Response>, Failure> {
+        self.require_backend().await?;
+        match Box::pin(self.service().xquery(Arc::clone(user), query.clone())).await {
+            Err(error) if error.is_update() => {
+                self.record.asks(Operation::Update, Some(&query.text))
+            }
+            results => return Ok(Some(reply.results(&results?)?)),
+        }
+        dialect::check_updating_query(&self.head)?;
+        if self.is_anonymous() && !self.generation.authenticator.guest_may_write() {
+            return Err(LOGIN_NEEDED);
+        }
+        Ok(None)
+    }
+
+    fn is_anonymous(&self) -> bool {
+        self.record.user.as_ref().is_some_and(Authenticated::is_anonymous)
+    }
+
+    async fn require_backend(&self) -> Result<(), Failure> {
         if self.server.is_audit_failing() {
             return Err(AUDIT_FAILING);
         }
-        self.server.readiness.require(budget.time).await?;
+        Ok(self.server.readiness.require(self.server.config.limits.budget().time).await?)
+    }
+
+    async fn execute(&mut self, work: Work, reply: &Reply) -> Result<Response, Failure> {
+        let (backend, budget) = (&self.server.backend, self.server.config.limits.budget());
+        self.require_backend().await?;
         match work {
             Work::XPath(user, query, plan, page) => {
                 Ok(reply.results(&self.service().xpath(&user, &query, plan, page).await?.into())?)
             }
             Work::XQuery(user, query) => {
-                Ok(reply.results(&Box::pin(self.service().xquery(user, *query)).await?)?)
+                let ended = Box::pin(self.service().xquery_update(user, *query)).await;
+                self.record.changes = ended.as_ref().ok().map(|(_, outcome)| *outcome);
+                let has_found_nothing = match &ended {
+                    Ok((_, outcome)) => outcome.changed == 0,
+                    Err(ServiceError::Backend(error)) => *error == BackendError::NotFound,
+                    Err(error) => !matches!(error, ServiceError::Bug),
+                };
+                if self.is_anonymous() && has_found_nothing {
+                    return Err(LOGIN_NEEDED);
+                }
+                let (results, outcome) = ended?;
+                Ok(reply.results_of_update(&results, &outcome))
             }
             Work::Update(plan) => {
                 plan.warnings().iter().for_each(|warning| self.record.warn(warning));
-                let is_anonymous =
-                    self.record.user.as_ref().is_some_and(Authenticated::is_anonymous);
+                let is_anonymous = self.is_anonymous();
                 let changed = match backend.update(Arc::clone(&plan), budget).await {
                     Err(BackendError::NotFound) if is_anonymous => 0,
                     outcome => self.record.changes.insert(outcome?).changed,

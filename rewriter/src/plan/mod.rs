@@ -9,6 +9,7 @@ mod build;
 mod expr;
 mod facts;
 mod guard_facts;
+mod locality;
 pub mod node_tests;
 mod update;
 mod view;

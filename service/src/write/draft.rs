@@ -24,6 +24,22 @@ pub struct Draft<'a, 't> {
     started: Instant,
 }
 
+/// A write of whole documents that a query's function has asked for. It waits in the pending
+/// update list, and runs after the changes of nodes.
+pub(crate) struct Later(Box<LaterWrite>);
+
+type LaterWrite = dyn Fn(&mut Draft) -> Result<Outcome, ServiceError>;
+
+impl Later {
+    pub fn new(write: impl Fn(&mut Draft) -> Result<Outcome, ServiceError> + 'static) -> Self {
+        Self(Box::new(write))
+    }
+
+    pub fn run(&self, draft: &mut Draft) -> Result<Outcome, ServiceError> {
+        self.0(draft)
+    }
+}
+
 impl From<StoreError> for ServiceError {
     fn from(error: StoreError) -> Self {
         Self::Backend(error.into())
@@ -73,8 +89,21 @@ impl<'a, 't> Draft<'a, 't> {
         changes: &[Change],
         mode: Mode,
     ) -> Result<Result<Outcome, Refusal>, ServiceError> {
+        self.reach(path)?;
+        self.apply_to_part(path, changes, mode)
+    }
+
+    /// The same, for a caller that knows what an excerpt lacks.
+    pub(crate) fn apply_to_part(
+        &mut self,
+        path: &DocumentPath,
+        changes: &[Change],
+        mode: Mode,
+    ) -> Result<Result<Outcome, Refusal>, ServiceError> {
         let (plan, budget) = (self.service.rewriter.write(self.identity, path)?, self.budget());
-        Ok(self.stored(path)?.change(&plan, changes, mode, budget)?)
+        self.check()?;
+        self.views = None;
+        Ok(self.transaction.change(&plan, changes, mode, budget)?)
     }
 
     pub fn update(&mut self, plan: &UpdatePlan) -> Result<Outcome, ServiceError> {
@@ -99,9 +128,10 @@ impl<'a, 't> Draft<'a, 't> {
         self.views.get_or_insert_with(|| self.transaction.reader().in_place(budget)).clone()
     }
 
-    /// If the path is outside the scope, this run comes to nothing, and the next has the path.
+    /// Unless the draft has the documents at the path whole, this run comes to nothing, and the
+    /// next has them.
     pub(crate) fn reach(&mut self, path: &DocumentPath) -> Result<(), ServiceError> {
-        if self.scope.covers(path) {
+        if self.scope.covers(path) && self.excerpt.is_none() {
             return Ok(());
         }
         self.outside.push(path.clone());

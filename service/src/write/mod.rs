@@ -11,6 +11,7 @@ use xveil_policy::Identity;
 use xveil_rewriter::DocumentPath;
 
 pub use draft::Draft;
+pub(crate) use draft::Later;
 
 use crate::{Service, ServiceError, workers};
 
@@ -65,6 +66,7 @@ impl Service {
             if outside.is_empty() {
                 return result.unwrap_or_else(|| Err(ServiceError::Bug.into()));
             }
+            scope.extract = None;
             for path in outside {
                 scope.add(if widenings < SINGLE_WIDENINGS { path } else { collection_of(path) });
             }

@@ -1,6 +1,8 @@
 //! Runs a client's XQuery. The evaluator only ever meets nodes of the view.
 
 mod assemble;
+mod changes;
+mod drafted;
 mod host;
 mod in_place;
 mod library;
@@ -9,9 +11,11 @@ mod plans;
 mod projected;
 mod run;
 mod surroundings;
+mod update;
 mod variables;
 
-pub(crate) use library::{Foreseen, Library};
+pub(crate) use library::{Foreseen, Library, Session};
 pub use output::is_serialization_parameter;
 pub use plans::{Explained, explain};
 pub(crate) use run::run;
+pub(crate) use update::run as run_update;

@@ -43,8 +43,7 @@ fn evaluate(session: &Session, query: &ClientQuery, meter: &Meter) -> Result<Res
         let host = ViewHost { parsed: &parsed, library, context, id_attributes };
         let compiled = Query::compile(module, &host, meter)?;
         if compiled.is_updating() {
-            return Err(Error::new("XUST0001", "updates in XQuery are not offered")
-                .with_help("POST an XUpdate `modifications` document"));
+            return Err(super::update::is_update());
         }
         let value = compiled.run(&host, meter)?.value;
         let results = parsed.serialization.results(&value, query, meter);

@@ -18,6 +18,7 @@ mod route;
 mod scope;
 #[cfg(test)]
 mod tests;
+mod update;
 mod walk;
 mod window;
 mod xpath;
@@ -80,11 +81,15 @@ pub struct Narrowing {
     pub answers: bool,
     /// Ask for each field by itself, even where its whole record would be quicker.
     pub fields: bool,
+    /// Take each record that is looked up whole, so that rules can be judged on it.
+    pub records: bool,
 }
 
 impl Narrowing {
-    pub const USUAL: Self = Self { paths: true, answers: true, fields: false };
-    pub const NONE: Self = Self { paths: false, answers: false, fields: false };
+    pub const USUAL: Self = Self { paths: true, answers: true, fields: false, records: false };
+    /// For an update. Its targets come with all their attributes, and so do their ancestors.
+    pub const EXCERPT: Self = Self { answers: false, records: true, ..Self::USUAL };
+    pub const NONE: Self = Self { paths: false, answers: false, fields: false, records: false };
 }
 
 #[derive(Clone, Debug, Default)]

@@ -32,6 +32,11 @@ impl Walk<'_> {
         if !self.narrowing.fields {
             self.prefer_records(&mut needed);
         }
+        if self.narrowing.records {
+            let links = needed.keys().flat_map(|&route| self.routes.chain(route));
+            let records = links.filter(|&it| self.routes[it].is_look_up && self.may_be_record(it));
+            needed.extend(Vec::from_iter(records.map(|route| (route, Wanted::Whole))));
+        }
         self.drop_covered(&mut needed);
         for &(_, start) in &self.routes.sources {
             let own = needed.keys().filter(|&&route| self.routes[route].start == start);

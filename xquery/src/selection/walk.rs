@@ -192,10 +192,7 @@ impl<'a> Walk<'a> {
                     self.atomize(source);
                     self.for_each(&Value::default(), |walk| walk.atomize(modify));
                 }
-                _ => expr.for_each_child_mut(|operand| {
-                    let value = self.value(operand);
-                    self.need_documents(&value);
-                }),
+                update => self.update(update),
             },
             ExprKind::Quantified { bindings, satisfies, .. } => {
                 let depth = self.scope.depth();
