@@ -8,7 +8,7 @@ use xveil_rewriter::DocumentPath;
 use xveil_service::{ClientQuery, External, Limits, Results, Service, ServiceError};
 
 use super::case::{Case, Request};
-use super::judges::{Basex, Exhibits};
+use super::judges::{Basex, Exhibits, Verdict};
 use super::reply::Reply;
 use super::text;
 use crate::case::Documents;
@@ -54,9 +54,7 @@ pub struct Tally {
     non_empty: usize,
     errors: usize,
     altered: usize,
-    judged_by_basex: usize,
-    /// BaseX skipped an expression that may fail and we did not, or the other way round.
-    left_open: usize,
+    verdicts: Vec<Verdict>,
 }
 
 impl Tally {
@@ -73,8 +71,14 @@ impl fmt::Display for Tally {
             f,
             "{requests} queries, {non_empty}% not empty, {altered}% altered by the policy, "
         )?;
-        write!(f, "{errors}% errors; BaseX agrees on {}", self.judged_by_basex)?;
-        write!(f, ", and on {} more it chose otherwise whether or how to fail", self.left_open)
+        write!(f, "{errors}% errors")?;
+        if self.verdicts.is_empty() {
+            return Ok(());
+        }
+        let count = |wanted| self.verdicts.iter().filter(|verdict| **verdict == wanted).count();
+        write!(f, "; BaseX agrees on {}", count(Verdict::Agrees))?;
+        write!(f, ", on {} more with the steps kept apart", count(Verdict::AgreesStepByStep))?;
+        write!(f, ", and on {} chose otherwise whether or how to fail", count(Verdict::LeftOpen))
     }
 }
 
@@ -155,21 +159,17 @@ impl<'a> Checker<'a> {
                     ));
                 }
             }
-            let judged = self.basex.as_mut().map(|basex| basex.reply(request, &views));
-            let other = judged.as_ref().filter(|judged| **judged != expected);
-            if let Some(other) = other
-                && !(request.query.to_string().contains(text::MAY_FAIL)
-                    && (other.is_error() || expected.is_error()))
-            {
-                return Err(differs(at, ["BaseX on the views", "the backend"], [other, &expected]));
-            }
+            let verdict =
+                self.basex.as_mut().map(|basex| basex.verdict(request, &views, &expected));
+            let verdict = verdict.transpose().map_err(|other| {
+                differs(at, ["BaseX on the views", "the backend"], [&other, &expected])
+            })?;
             if let Some(tally) = &mut tally {
                 tally.requests += 1;
                 tally.non_empty += usize::from(!expected.is_empty());
                 tally.errors += usize::from(expected.is_error());
                 tally.altered += usize::from(sources.own_reply(request) != expected);
-                tally.judged_by_basex += usize::from(judged.is_some() && other.is_none());
-                tally.left_open += usize::from(other.is_some());
+                tally.verdicts.extend(verdict);
             }
         }
         Ok(())

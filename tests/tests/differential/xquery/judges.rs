@@ -78,6 +78,15 @@ impl Exhibits {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Verdict {
+    Agrees,
+    /// See [`text::with_steps_apart`].
+    AgreesStepByStep,
+    /// One of the two met an expression that may fail, which the other skipped or met later.
+    LeftOpen,
+}
+
 /// The independent one.
 pub struct Basex(Connection);
 
@@ -86,7 +95,28 @@ impl Basex {
         Self(Server::basex11().connect().unwrap())
     }
 
-    pub fn reply(&mut self, request: &Request, exhibits: &Exhibits) -> Reply {
+    /// If it disagrees, its own reply.
+    pub fn verdict(
+        &mut self,
+        request: &Request,
+        exhibits: &Exhibits,
+        ours: &Reply,
+    ) -> Result<Verdict, Reply> {
+        if self.reply(request, exhibits) == *ours {
+            return Ok(Verdict::Agrees);
+        }
+        let marked = request.query.to_string();
+        let apart = Request { query: text::with_steps_apart(&marked).into(), ..request.clone() };
+        match self.reply(&apart, exhibits) {
+            reply if reply == *ours => Ok(Verdict::AgreesStepByStep),
+            reply if marked.contains(text::MAY_FAIL) && (reply.is_error() || ours.is_error()) => {
+                Ok(Verdict::LeftOpen)
+            }
+            reply => Err(reply),
+        }
+    }
+
+    fn reply(&mut self, request: &Request, exhibits: &Exhibits) -> Reply {
         let documents = format!(":= ({}) ! parse-xml(.)", exhibits.texts);
         match self.0.query(&exhibits.query(request, &documents)) {
             Ok(text) => Reply::described(&text, request.page),

@@ -9,6 +9,8 @@ pub const START: &str = "§";
 pub const FINDS: &str = "¶";
 /// At an expression that fails on some values. The standard lets an engine skip it, or meet it early.
 pub const MAY_FAIL: &str = "¤";
+/// After a `/`, before its step.
+pub const STEP: &str = "¦";
 /// Between the prolog and the body.
 pub const BODY: &str = "«";
 
@@ -29,6 +31,7 @@ declare function local:doc($uri) {
 declare function local:base-uri($node) {
   for $document at $at in $local:documents where $document is $node return $local:uris[$at]
 };
+declare %Q{http://basex.org}inline(0) function local:same($node) { $node };
 declare function local:describe($item) {
   typeswitch ($item)
     case document-node() return 'document ' || serialize($item)
@@ -51,15 +54,25 @@ pub fn literal(text: &str) -> String {
 }
 
 pub fn for_client(marked: &str) -> String {
-    [START, FINDS, MAY_FAIL, BODY]
+    [START, FINDS, MAY_FAIL, STEP, BODY]
         .iter()
         .fold(marked.to_owned(), |text, mark| text.replace(mark, ""))
+}
+
+/// The same query with a call between the steps of its paths, which BaseX cannot see through.
+/// Its optimizer merges `a/ancestor-or-self::b[c]` wrongly, and takes `xml:lang` for `@lang`.
+pub fn with_steps_apart(marked: &str) -> String {
+    marked.replace(STEP, "local:same(.)/")
 }
 
 /// It gives one string: each item described, percent-encoded, and followed by a comma.
 pub fn for_judge(marked: &str, declarations: &str, start_uri: &str) -> String {
     let start = format!("local:collection({})", literal(start_uri));
-    let text = marked.replace(START, &start).replace(FINDS, "local:").replace(MAY_FAIL, "");
+    let text = marked
+        .replace(START, &start)
+        .replace(FINDS, "local:")
+        .replace(MAY_FAIL, "")
+        .replace(STEP, "");
     let text = text.replace(" external;", &format!(" := '{}';", EXTERNAL.1));
     let (prolog, body) = text.split_once(BODY).unwrap();
     let described =

@@ -4,7 +4,7 @@ use xveil_policy::reference::NodeId;
 
 use super::{Author, Nodes, Scope};
 use crate::syntax::{Syntax, optional, syntax};
-use crate::xquery::text::{FINDS, MAY_FAIL, START, literal};
+use crate::xquery::text::{FINDS, MAY_FAIL, START, STEP, literal};
 
 impl Author<'_> {
     pub(super) fn nodes(&self, scope: &Scope) -> Nodes {
@@ -108,7 +108,7 @@ impl Author<'_> {
             let step = self.step(&nodes, scope);
             let may_be_attribute = step.may_be_attribute;
             nodes = Nodes {
-                text: syntax![nodes.text, optional(syntax!["/", step.text])],
+                text: syntax![nodes.text, optional(syntax!["/", STEP, step.text])],
                 may_be_attribute,
                 ..step
             };
@@ -132,10 +132,10 @@ impl Author<'_> {
             } else {
                 let step =
                     self.step_to("child", ancestor, false, &Scope { depth: 0, ..scope.clone() });
-                parts.push(syntax![std::mem::replace(&mut slash, "/"), step.text]);
+                parts.push(syntax![std::mem::replace(&mut slash, "/"), STEP, step.text]);
             }
         }
-        last.written(syntax![parts, slash, last.text.clone()])
+        last.written(syntax![parts, slash, STEP, last.text.clone()])
     }
 
     /// What stands before a path's first `/`.

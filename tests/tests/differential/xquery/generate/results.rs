@@ -100,10 +100,12 @@ impl Author<'_> {
 
     fn aggregate(&self, scope: &Scope) -> Syntax {
         let (function, nodes) = (self.dice.word("sum sum avg min max"), self.nodes(scope).text);
+        // Engines give an empty sum different types.
+        let end = if function == "sum" { ", 0e0)" } else { ")" };
         if scope.may_fail && self.dice.chance(60) {
-            return syntax![MAY_FAIL, function, "(", nodes, ")"];
+            return syntax![MAY_FAIL, function, "(", nodes, end];
         }
-        syntax![function, "((", nodes, r")[matches(., '^[0-9]{1,3}$')] ! number())"]
+        syntax![function, "((", nodes, r")[matches(., '^[0-9]{1,3}$')] ! number()", end]
     }
 
     fn element(&self, scope: &Scope) -> Syntax {

@@ -5,6 +5,7 @@ use xveil_xml::{QName, XML_NAMESPACE};
 
 use super::{Author, Nodes, Scope};
 use crate::syntax::{Syntax, optional, syntax};
+use crate::xquery::text::STEP;
 
 const NEAR_AXES: &str = "child child child child child attribute attribute attribute parent parent \
     ancestor ancestor-or-self self following-sibling preceding-sibling";
@@ -144,7 +145,7 @@ impl Author<'_> {
         };
         let may_be_attribute = self.is_attribute(sample);
         let (axis, sign) = if may_be_attribute { ("attribute", "@") } else { ("child", "") };
-        let start = if is_context { "".into() } else { syntax![of.text.clone(), "/"] };
+        let start = if is_context { "".into() } else { syntax![of.text.clone(), "/", STEP] };
         let text = syntax![start, sign, self.node_test(axis, sample)];
         Nodes { text: "".into(), sample, may_be_attribute }.written(text)
     }
