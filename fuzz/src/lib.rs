@@ -11,9 +11,9 @@ pub const DATABASES: [Database; 3] = [Database::Basex9, Database::Basex, Databas
 pub const TWINS: [&[u8]; 2] =
     [include_bytes!("../twins/one.xml"), include_bytes!("../twins/other.xml")];
 
-pub static REWRITER: LazyLock<Rewriter> = LazyLock::new(|| {
+pub static REWRITER: LazyLock<Arc<Rewriter>> = LazyLock::new(|| {
     let policy = Policy::parse("policy.toml", include_str!("../twins/policy.toml")).unwrap();
-    Rewriter::new(Arc::new(policy), Limits::default()).unwrap()
+    Rewriter::new(Arc::new(policy), Limits::default()).unwrap().into()
 });
 
 pub fn user() -> Identity {
