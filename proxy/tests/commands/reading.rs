@@ -138,7 +138,7 @@ fn query_and_rewrite_take_xquery() {
 
     let look_up =
         "for $p in db:get('hospital')/patients/* where $p/service = 'x' return <a>{$p}</a>";
-    let shown = run(&setup, "rewrite", "beaufort", &[look_up]).text();
+    let shown = run(&setup, "rewrite", "beaufort", &[look_up]).text().to_owned();
     assert!(
         shown.contains("1. /patients/*[service = 'x']   in /hospital, with content"),
         "{shown}"
