@@ -4,7 +4,7 @@ use crate::compile::{Program, compile};
 use crate::model::Sequence;
 use crate::syntax::{self, Module};
 use crate::update::PendingUpdates;
-use crate::{Host, Meter, Result, Run};
+use crate::{Error, Host, Meter, Result, Run};
 
 /// Parses a query with the prefixes and built-in modules of a host.
 pub fn parse(text: &str, host: &dyn Host) -> Result<Module> {
@@ -43,6 +43,24 @@ impl Query {
             Ok(Outcome { value, updates })
         });
         host.check()?;
-        outcome
+        outcome.map_err(with_general_help)
+    }
+}
+
+/// For the commonest errors, if the place that raised one had no better advice.
+fn with_general_help(error: Error) -> Error {
+    let advice = [
+        ("FORG0001", "test the value with `castable as`, or use number(), which gives NaN"),
+        (
+            "FORG0006",
+            "a condition takes nodes, or one boolean, string or number; exists() takes anything",
+        ),
+        ("XPTY0004", "convert the value, as with string() or xs:integer()"),
+        ("FODC0002", "doc-available() tells whether there is such a document"),
+        ("XQTY0024", "attributes must come first in an element's content"),
+    ];
+    match advice.into_iter().find(|(code, _)| error.is(code) && error.help().is_none()) {
+        Some((_, help)) => error.with_help(help),
+        None => error,
     }
 }

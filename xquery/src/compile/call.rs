@@ -83,7 +83,7 @@ impl Compiler<'_> {
 
     fn help_with_function(&self, name: &Name) -> Option<String> {
         if let Some((builtin, _)) = functions::named(name).next() {
-            return Some(format!("it is {}", builtin.signature));
+            return Some(format!("it is `{}`", builtin.signature));
         }
         if let Some(head) = self.heads.iter().find(|head| head.name == *name) {
             return Some(format!(
@@ -98,7 +98,7 @@ impl Compiler<'_> {
             &written,
             builtin.map(|name| -> &str { name }).chain(declared.iter().map(String::as_str)),
         )?;
-        Some(format!("did you mean {like}?"))
+        Some(format!("did you mean `{like}`?"))
     }
 
     pub(super) fn arguments(

@@ -193,7 +193,7 @@ impl Compiler<'_> {
                     locals.chain(self.globals.keys()).map(Name::to_string).collect();
                 known.sort();
                 let help = match closest(&name.to_string(), known.iter().map(String::as_str)) {
-                    Some(like) => format!("did you mean ${like}?"),
+                    Some(like) => format!("did you mean `${like}`?"),
                     None => "bind it with `let` or `for`, or declare it in the prolog".to_owned(),
                 };
                 Err(Error::new("XPST0008", format!("there is no variable ${name}")).with_help(help))

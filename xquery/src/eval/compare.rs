@@ -69,6 +69,11 @@ impl Scope<'_> {
     /// None is the empty result of a value comparison.
     pub(super) fn compare(&self, compare: &Compare) -> Result<Option<bool>> {
         let Compare { rule, left, right, cache } = compare;
+        if let Some(left) = self.small_integer(left, 2)
+            && let Some(right) = self.small_integer(right, 2)
+        {
+            return Ok(Some(rule.comparison.holds(Some(left.cmp(&right)))));
+        }
         if rule.general.is_none() {
             let (left, right) = (self.atom(left)?, self.atom(right)?);
             return left
@@ -123,6 +128,9 @@ impl Scope<'_> {
     }
 
     pub(super) fn operand(&self, value: Sequence, cache: Option<CacheId>) -> Result<Operand> {
+        if matches!(value.single(), Some(Item::Atomic(_))) {
+            return Ok(Operand::Plain(value));
+        }
         if value.len() <= FEW || value.as_range().is_some() {
             return value.atomized(self.meter).map(Operand::Plain);
         }
@@ -191,7 +199,9 @@ impl Scope<'_> {
                 if matches!(self.run.statics.collation, Collation::Codepoint) =>
             {
                 if comparison == Comparison::Eq {
-                    return Ok(Some(*text == **other));
+                    return Ok(Some(
+                        text.len() == other.len() && (text.is_empty() || *text == **other),
+                    ));
                 }
                 Some((*text).cmp(other))
             }

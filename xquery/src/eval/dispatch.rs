@@ -165,7 +165,8 @@ impl Scope<'_> {
             None => Ok(()),
             Some(_) => {
                 let message = format!("expected at most one value, but got {}", value.describe());
-                Err(Error::new("XPTY0004", message))
+                Err(Error::new("XPTY0004", message)
+                    .with_help("pick one with `[1]`, or take each in turn with `for` or `!`"))
             }
         })?;
         Ok(only)

@@ -1,13 +1,10 @@
 //! The clauses of a FLWOR. A tuple is the present content of the frame's slots; only `order by`
 //! and `group by` store tuples.
 
-use std::cmp::Ordering;
-
 use super::{Flow, Scope};
-use crate::atomic::{Atomic, Collation, deep_equal, order};
+use crate::atomic::{Atomic, Collation, deep_equal};
 use crate::buckets::{Buckets, hash_of};
-use crate::compile::ir::{Clause, Expr, OrderKey, Slot, Variable};
-use crate::functions::sort::stable_order;
+use crate::compile::ir::{Clause, Expr, Slot, Variable};
 use crate::model::{Item, Sequence, SequenceBuilder};
 use crate::{Held, Result};
 
@@ -75,83 +72,6 @@ impl Scope<'_> {
             take(item.into(), count)
         })?;
         if count == 0 && allowing_empty { take(Sequence::EMPTY, 0) } else { Ok(()) }
-    }
-
-    #[inline(never)]
-    fn order_by(&self, before: &[Clause], keys: &[OrderKey], kept: &[Slot], next: Next) -> Flow {
-        let (mut values, mut variables, mut held) = (Vec::new(), Vec::new(), Held::default());
-        self.tuples(before, &mut || {
-            self.meter.spend(keys.len() + kept.len())?;
-            for key in keys {
-                values.push(self.atom(&key.key)?);
-            }
-            variables.extend(kept.iter().map(|&slot| self.get(slot)));
-            held.set(size_of::<Sequence>() * (values.capacity() + variables.capacity()));
-            Ok(())
-        })?;
-        for (column, key) in keys.iter().enumerate() {
-            self.unify(&mut values, column, keys.len()).map_err(|error| error.at(key.key.span))?;
-        }
-        let row = |tuple: usize| &values[tuple * keys.len()..][..keys.len()];
-        let sorted = stable_order(values.len() / keys.len().max(1), self.meter, |a, b| {
-            for (key, (a, b)) in keys.iter().zip(row(a).iter().zip(row(b))) {
-                let order = self.compare_keys(key, a.as_ref(), b.as_ref())?;
-                if order.is_ne() {
-                    return Ok(if key.descending { order.reverse() } else { order });
-                }
-            }
-            Ok(Ordering::Equal)
-        })?;
-        drop(values);
-        sorted.into_iter().try_for_each(|tuple| {
-            self.meter.spend(1 + kept.len())?;
-            for (&slot, value) in kept.iter().zip(&mut variables[tuple * kept.len()..]) {
-                self.set(slot, std::mem::take(value));
-            }
-            next()
-        })
-    }
-
-    /// Checks that a column of keys has an order, and gives its numbers one type.
-    fn unify(&self, values: &mut [Option<Atomic>], column: usize, width: usize) -> Result<()> {
-        let (mut first, mut floating) = (None, None);
-        for value in values.iter().skip(column).step_by(width).flatten() {
-            match first {
-                Some(first) if value.as_str().is_none() || Atomic::as_str(first).is_none() => {
-                    order(first, value, &Collation::Codepoint)?;
-                }
-                Some(_) => {}
-                None => first = Some(value),
-            }
-            if matches!((value, floating), (Atomic::Double(_), _) | (Atomic::Float(_), None)) {
-                floating = Some(value.kind());
-            }
-        }
-        if let Some(floating) = floating {
-            for value in values.iter_mut().skip(column).step_by(width).flatten() {
-                *value = value.cast(floating)?;
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn compare_keys(
-        &self,
-        key: &OrderKey,
-        a: Option<&Atomic>,
-        b: Option<&Atomic>,
-    ) -> Result<Ordering> {
-        if let (Some(a), Some(b)) = (a, b) {
-            self.meter.spend(key.collation.cost(a.heap_size() + b.heap_size()))?;
-            if let Some(order) = order(a, b, &key.collation)? {
-                return Ok(order);
-            }
-        }
-        // NaN stands between the empty key and all others.
-        let rank = |value: Option<&Atomic>| value.map(|value| !value.is_nan());
-        let order = rank(a).cmp(&rank(b));
-        Ok(if key.empty_greatest { order.reverse() } else { order })
     }
 
     #[inline(never)]

@@ -15,6 +15,7 @@ mod keys;
 mod memo;
 mod names;
 mod operators;
+mod order;
 mod path;
 mod run;
 mod sink;

@@ -5,7 +5,7 @@ use std::fmt::Write;
 use super::sink::was_stopped;
 use super::{Scope, Stop};
 use crate::atomic::{Arithmetic, Atomic, AtomicType, Quoted, arithmetic, cast_to_list};
-use crate::compile::ir::{Cast, Expr};
+use crate::compile::ir::{Cast, Expr, Op};
 use crate::model::{Array, Item, Map, Sequence, SequenceBuilder, SequenceType};
 use crate::{Error, Held, Meter, Result};
 
@@ -91,11 +91,50 @@ impl Scope<'_> {
         left: &Expr,
         right: &Expr,
     ) -> Result<Sequence> {
+        if let Some(result) = self.small_arithmetic(operator, left, right, 2) {
+            return Ok(result.into());
+        }
         let (Some(left), Some(right)) = (self.atom(left)?, self.atom(right)?) else {
             return Ok(Sequence::EMPTY);
         };
         self.meter.scan(left.heap_size() + right.heap_size())?;
         arithmetic(operator, &left, &right).map(Sequence::from)
+    }
+
+    /// The value of an integer constant or variable, or of `depth` levels of arithmetic on those.
+    /// None for anything else, and where that would fail.
+    #[inline]
+    pub(super) fn small_integer(&self, expr: &Expr, depth: usize) -> Option<i64> {
+        let integer = |value: &Sequence| match value.single()? {
+            Item::Atomic(Atomic::Integer(value, _)) => Some(*value),
+            _ => None,
+        };
+        match &expr.op {
+            Op::Constant(value) => integer(value),
+            Op::Local(slot) => integer(&self.variables[*slot].value.borrow()),
+            Op::Arithmetic(operator, left, right) => {
+                self.small_arithmetic(*operator, left, right, depth.checked_sub(1)?)
+            }
+            _ => None,
+        }
+    }
+
+    fn small_arithmetic(
+        &self,
+        operator: Arithmetic,
+        left: &Expr,
+        right: &Expr,
+        depth: usize,
+    ) -> Option<i64> {
+        let (left, right) = (self.small_integer(left, depth)?, self.small_integer(right, depth)?);
+        match operator {
+            Arithmetic::Add => left.checked_add(right),
+            Arithmetic::Subtract => left.checked_sub(right),
+            Arithmetic::Multiply => left.checked_mul(right),
+            Arithmetic::IntegerDivide => left.checked_div(right),
+            Arithmetic::Modulo => left.checked_rem(right),
+            Arithmetic::Divide => None,
+        }
     }
 
     #[inline(never)]

@@ -199,7 +199,9 @@ fn document(call: &Call) -> Result<Node> {
 
 /// For each document that was searched, the first element with each id.
 #[derive(Default)]
-struct IdTables(RefCell<HashMap<Node, (HashMap<String, Node>, Held)>>);
+struct IdTables(RefCell<HashMap<Node, IdTable>>);
+
+type IdTable = (HashMap<String, Node>, Held);
 
 fn id(call: &Call) -> Result<Sequence> {
     let (document, tables) = (document(call)?, call.state::<IdTables>());
@@ -218,7 +220,7 @@ fn id(call: &Call) -> Result<Sequence> {
     Ok(found.into_iter().collect())
 }
 
-fn id_table(document: &Node, call: &Call) -> Result<(HashMap<String, Node>, Held)> {
+fn id_table(document: &Node, call: &Call) -> Result<IdTable> {
     let (mut table, mut held) = (HashMap::new(), Held::new(256));
     document.select(
         Axis::Descendant,

@@ -31,7 +31,9 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
 ];
 
 /// The host's answers, which stay the same throughout a query.
-struct Answers<T>(RefCell<HashMap<Option<String>, (Option<T>, Held)>>);
+struct Answers<T>(RefCell<HashMap<Option<String>, Answer<T>>>);
+
+type Answer<T> = (Option<T>, Held);
 
 impl<T> Default for Answers<T> {
     fn default() -> Self {

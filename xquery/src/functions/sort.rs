@@ -12,16 +12,17 @@ pub(super) const FUNCTIONS: &[Builtin] = &[Builtin::new(
     sort,
 )];
 
-/// The indexes of `len` things in stable order. The library's sort would not do: a comparison may
+/// A stable sort. The library's sort would not do: a comparison may
 /// fail, need not be transitive, and must be able to meet a limit.
 #[inline]
-pub(crate) fn stable_order(
-    len: usize,
+pub(crate) fn sorted<T: Copy>(
+    things: impl ExactSizeIterator<Item = T>,
     meter: &Meter,
-    mut compare: impl FnMut(usize, usize) -> Result<Ordering>,
-) -> Result<Vec<usize>> {
-    meter.reserve(2 * len * size_of::<usize>())?;
-    let (mut sorted, mut merged) = ((0..len).collect::<Vec<_>>(), Vec::with_capacity(len));
+    mut compare: impl FnMut(T, T) -> Result<Ordering>,
+) -> Result<Vec<T>> {
+    let len = things.len();
+    meter.reserve(2 * len * size_of::<T>())?;
+    let (mut sorted, mut merged) = (things.collect::<Vec<_>>(), Vec::with_capacity(len));
     let mut width = 1;
     while width < len {
         for pair in sorted.chunks(2 * width) {
@@ -58,7 +59,7 @@ pub(crate) fn sort_order(
         // NaN comes first.
         order(a, b, collation).map(|order| order.unwrap_or_else(|| b.is_nan().cmp(&a.is_nan())))
     };
-    stable_order(keys.len(), meter, |a, b| {
+    sorted(0..keys.len(), meter, |a, b| {
         for pair in keys[a].iter().zip(&keys[b]) {
             if let (Item::Atomic(a), Item::Atomic(b)) = pair
                 && let order @ (Ordering::Less | Ordering::Greater) = compare(&a, &b)?

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use super::{Binding, Id, NO_NAME, NodeKind, Output, TagName, Test, Tree, Walk};
+use super::{Binding, Id, NO_NAME, NodeKind, Output, TagName, Test, Tree, Walk, is_same};
 use crate::{Held, Meter, Result};
 
 /// A part of one of the arena's two strings.
@@ -38,7 +38,7 @@ impl Entry {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct StoredName {
     pub prefix: Slice,
     pub namespace: Slice,
@@ -99,18 +99,29 @@ impl Arena {
         own.take_while(move |each| each.element == id).map(|each| self.binding(each))
     }
 
+    /// For a short text, where a loop is quicker than a call of `memcmp`.
+    #[inline]
+    pub fn is_label(&self, label: Slice, text: &str) -> bool {
+        (label.end - label.start) as usize == text.len()
+            && self.labels.as_bytes()[label.start as usize..]
+                .iter()
+                .zip(text.bytes())
+                .all(|(a, b)| *a == b)
+    }
+
     #[inline]
     fn passes(&self, entry: &Entry, test: &Test) -> bool {
-        let has = |wanted: &str, part: fn(&StoredName) -> Slice| {
-            let Slice { start, end } =
-                self.names.get(entry.name as usize).map(part).unwrap_or_default();
-            wanted.len() == (end - start) as usize
-                && (start == end
-                    || *wanted.as_bytes() == self.labels.as_bytes()[start as usize..end as usize])
-        };
-        test.kind.is_none_or(|kind| kind == entry.kind)
-            && test.local.as_deref().is_none_or(|local| has(local, |name| name.local))
-            && test.namespace.as_deref().is_none_or(|uri| has(uri, |name| name.namespace))
+        if test.kind.is_some_and(|kind| kind != entry.kind) {
+            return false;
+        }
+        let name = self.names.get(entry.name as usize).copied().unwrap_or_default();
+        test.local.as_deref().is_none_or(|local| self.is_label(name.local, local))
+            && test.namespace.as_deref().is_none_or(|uri| self.is_uri(name.namespace, uri))
+    }
+
+    #[inline]
+    pub fn is_uri(&self, label: Slice, uri: &str) -> bool {
+        (label.end - label.start) as usize == uri.len() && is_same(label.of(&self.labels), uri)
     }
 
     fn previous_sibling(&self, id: Id, meter: &Meter) -> Result<Option<Id>> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use xveil_xml::{Event, XML_NAMESPACE};
 
 use super::arena::{Arena, Declaration, Entry, Slice, StoredName, UNNAMED};
-use super::{Binding, Id, NO_NAME, Node, NodeKind, Output, TagName, plain_name};
+use super::{Binding, Id, NO_NAME, Node, NodeKind, Output, TagName, is_same, plain_name};
 use crate::{Error, Limit, Meter, Result, Str};
 
 /// Up to this many names are searched one by one, so a small tree needs no table.
@@ -139,14 +139,17 @@ impl<'a> Builder<'a> {
             return Ok(XML_NAMESPACE);
         }
         self.meter.spend(self.scope.len() * (1 + prefix.len() / 64) / 2)?;
-        Ok(self.in_scope().find(|binding| binding.0 == prefix).map_or("", |binding| binding.1))
+        Ok(self
+            .in_scope()
+            .find(|binding| is_same(binding.0, prefix))
+            .map_or("", |binding| binding.1))
     }
 
     /// Binds a prefix on the element that has just started.
     fn declare(&mut self, (prefix, namespace): Binding) -> Result<()> {
         self.meter.scan(prefix.len() + namespace.len())?;
         let Some(element) = self.open else { return Ok(()) };
-        if self.namespace_of(prefix)? == namespace {
+        if is_same(self.namespace_of(prefix)?, namespace) {
             return Ok(());
         }
         self.account(prefix.len() + namespace.len())?;
@@ -229,11 +232,12 @@ impl<'a> Builder<'a> {
         let bytes = name.prefix.len() + name.namespace.len() + name.local.len();
         self.meter.scan(bytes)?;
         let arena = &self.arena;
-        let is_same = |&(number, stored): &(u32, &StoredName)| {
-            (stored.local.end - stored.local.start) as usize == name.local.len()
-                && arena.stored_name(number) == name
+        let is_it = |(_, stored): &(u32, &StoredName)| {
+            arena.is_label(stored.local, name.local)
+                && arena.is_label(stored.prefix, name.prefix)
+                && arena.is_uri(stored.namespace, name.namespace)
         };
-        if let Some((number, _)) = (0..).zip(&arena.names).take(FEW_NAMES).find(is_same) {
+        if let Some((number, _)) = (0..).zip(&arena.names).take(FEW_NAMES).find(is_it) {
             return Ok(number);
         }
         let number = arena.names.len() as u32;
@@ -305,7 +309,7 @@ impl Output for Builder<'_> {
         let id = self.next_id();
         self.push(NodeKind::Element, name, Slice { start: id + 1, end: id + 1 })?;
         self.open = Some(id);
-        for &binding in changed.iter().filter(|binding| binding.0 != name.prefix) {
+        for &binding in changed.iter().filter(|binding| !is_same(binding.0, name.prefix)) {
             self.declare(binding)?;
         }
         if self.scope.is_empty() && name.namespace.is_empty() {

@@ -28,6 +28,12 @@ pub use xveil_xml::TagName;
 /// The name of a node that has none.
 pub const NO_NAME: TagName<'static> = plain_name("");
 
+/// Most parts of names are empty, and `memcmp` is slow on the dangling pointer of an empty string.
+#[inline]
+fn is_same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && (a.is_empty() || a == b)
+}
+
 /// A name in no namespace.
 pub const fn plain_name(local: &str) -> TagName<'_> {
     TagName { prefix: "", namespace: "", local }

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::TagName;
+use super::{TagName, is_same};
 use crate::{Meter, Result};
 
 /// A node's place in the document order of its tree. The root is 0, and there may be gaps.
@@ -72,8 +72,8 @@ impl Test {
             return true;
         }
         let name = name();
-        self.local.as_deref().is_none_or(|local| local == name.local)
-            && self.namespace.as_deref().is_none_or(|namespace| namespace == name.namespace)
+        self.local.as_deref().is_none_or(|local| is_same(local, name.local))
+            && self.namespace.as_deref().is_none_or(|namespace| is_same(namespace, name.namespace))
     }
 
     /// Lets a tree keep what it has worked out about this test, such as the number of its name.

@@ -95,11 +95,22 @@ impl SequenceType {
             {
                 Ok(value)
             }
+            (Self::Of(ItemType::Node(wanted), _), Some(Item::Node(given)))
+                if wanted.matches(given, meter)? =>
+            {
+                Ok(value)
+            }
+            (Self::Of(ItemType::Item, _), Some(_)) => Ok(value),
             _ => self.convert_items(value, meter),
         }
     }
 
     fn convert_items(&self, value: Sequence, meter: &Meter) -> Result<Sequence> {
+        if let (Self::Of(ItemType::Atomic(wanted), _), Some(Item::Node(node))) =
+            (self, value.single())
+        {
+            return node.typed_value(meter)?.coerce(*wanted).map(Sequence::from);
+        }
         let mut converted = SequenceBuilder::new();
         match self {
             Self::Of(ItemType::Atomic(wanted), _) if !self.matches(&value, meter)? => {

@@ -111,11 +111,13 @@ fn a_hosts_update_is_pending_even_where_its_value_is_not_needed() {
 #[test]
 fn errors_have_a_code_a_place_and_help() {
     for (query, code, place, told) in [
-        ("let $name := 1\nreturn $nmae", "XPST0008", (2, 8), "did you mean $name?"),
-        ("1 + cuont(())", "XPST0017", (1, 5), "did you mean count?"),
+        ("let $name := 1\nreturn $nmae", "XPST0008", (2, 8), "did you mean `$name`?"),
+        ("1 + cuont(())", "XPST0017", (1, 5), "did you mean `count`?"),
         ("substring('a')", "XPST0017", (1, 1), "fn:substring(xs:string?, xs:double"),
         ("trace(1)", "XPST0017", (1, 1), "trace is not offered: it writes to the log"),
         ("upper-case( 1)", "XPTY0004", (1, 13), "argument 1 of fn:upper-case is xs:string?"),
+        ("(1, 2) + 1", "XPTY0004", (1, 2), "pick one with `[1]`"),
+        ("<a>x</a> = 1", "FORG0001", (1, 1), "`castable as`"),
         ("count(delete node <a/>)", "XUST0001", (1, 7), "it may be the query's body"),
         ("for $x in (1, 0) return\n  (1 div $x)", "FOAR0001", (2, 4), "zero"),
     ] {

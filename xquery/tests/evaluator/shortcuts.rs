@@ -128,6 +128,37 @@ fn joins_give_the_results_and_errors_of_a_plain_filter() {
 }
 
 #[test]
+fn order_by_agrees_with_sort() {
+    let pools: [&[&str]; 3] = [
+        &[
+            "'patient-0000001a'",
+            "'patient-0000001b'",
+            "'patient-'",
+            "'patient-é'",
+            "'patient-00000000z'",
+            "()",
+        ],
+        &["0", "-0e0", "-1.5", "2", "xs:double('NaN')", "-1e300", "xs:double('INF')", "()"],
+        &["9007199254740993", "9007199254740992", "-9007199254740993", "-9007199254740992", "()"],
+    ];
+    for seed in 0..60 {
+        let rng = &mut Rng::with_seed(seed);
+        let keys: Vec<_> = (0..12).map(|_| pick(rng, pools[seed as usize % 3])).collect();
+        let ask =
+            |body: &str| answer(&format!("let $keys := [{}] return {body}", keys.join(", ")), &());
+        let ascending = ask("sort(1 to 12, (), $keys)");
+        assert_eq!(ascending.split(' ').count(), 12);
+        assert_eq!(ask("for $i in 1 to 12 order by $keys($i) empty least return $i"), ascending);
+        assert_eq!(
+            ask(
+                "reverse(for $i in reverse(1 to 12) order by $keys($i) descending empty least return $i)"
+            ),
+            ascending
+        );
+    }
+}
+
+#[test]
 fn a_kept_value_follows_its_inputs() {
     let host = Documents::new(&["<r><a/><a/></r>", "<r><a/></r>"], false);
     check(
