@@ -9,6 +9,22 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 use xveil_policy::reference::{NodeId, Tree};
 
+/// A policy under which each user whom it lists may read and change every node. It is a literal,
+/// so that `concat!` can put settings before it and rules after it.
+#[macro_export]
+macro_rules! open_policy {
+    () => {
+        "subjects = { all = [], u = ['all'], user = ['all'], ann = ['all'], bob = ['all'] }
+[[rule]]
+effect = 'accept'
+privilege = ['read', 'insert', 'update', 'delete']
+path = '/'
+scope = 'subtree'
+subject = 'all'
+"
+    };
+}
+
 /// A path in the repository.
 pub fn repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)

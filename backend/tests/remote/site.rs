@@ -10,23 +10,10 @@ use xveil_rewriter::{Answer, Bindings, DocumentPath, Limits, Outcome, Page, Rewr
 use xveil_test_servers::{Collection, Kind, Server};
 
 /// The user may do anything, but to what is named `secret`.
-pub const POLICY: &str = r#"
-[subjects]
-user = []
-
-[[rule]]
-effect = "accept"
-privilege = ["read", "insert", "update", "delete"]
-path = "/"
-scope = "subtree"
-subject = "user"
-
-[[rule]]
-effect = "deny"
-privilege = "read"
-path = "//secret | //@secret"
-subject = "user"
-"#;
+pub const POLICY: &str = concat!(
+    xveil_tests::open_policy!(),
+    "[[rule]]\neffect = 'deny'\nprivilege = 'read'\npath = '//secret | //@secret'\nsubject = 'user'"
+);
 
 pub struct Client {
     pub backend: Arc<dyn Backend>,

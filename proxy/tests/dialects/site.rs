@@ -9,17 +9,7 @@ use crate::harness::{Connection, Proxy, Reply, Request, Setup, encode};
 pub const EXIST_NAMESPACE: &str = "http://exist.sourceforge.net/NS/exist";
 
 /// The user `u` may do everything.
-pub const OPEN: &str = r#"
-[subjects]
-u = []
-
-[[rule]]
-effect = "accept"
-privilege = ["read", "insert", "update", "delete"]
-path = "/node()"
-scope = "subtree"
-subject = "u"
-"#;
+pub const OPEN: &str = xveil_tests::open_policy!();
 
 /// The user `u` may do everything but see an element `secret` or an attribute `pin`.
 pub fn secretive() -> String {

@@ -41,19 +41,7 @@ const METRICS: &str = "[metrics]\nlisten = '127.0.0.1:0'";
 const AUDIT: &str = "[audit]\nfile = 'audit.jsonl'";
 
 /// `ann` and `bob` may do everything.
-const OPEN_POLICY: &str = "
-[subjects]
-all = []
-ann = ['all']
-bob = ['all']
-
-[[rule]]
-effect = 'accept'
-privilege = ['read', 'insert', 'update', 'delete']
-path = '/'
-scope = 'subtree'
-subject = 'all'
-";
+const OPEN_POLICY: &str = xveil_tests::open_policy!();
 
 /// A doctor reads `tonsillitis`, a secretary `RESTRICTED`.
 fn diagnosis() -> Request {

@@ -178,13 +178,11 @@ impl<'a> Run<'a> {
     #[inline]
     pub fn string_value(&self, node: Node) -> Text<'a> {
         let tree = self.tree(node);
-        match tree.simple_value(node.id) {
-            Some(value) if !tree.kind(node.id).is_text() && !value.is_empty() => {
-                if self.look(node.at(tree.value_holder(node.id))) == Look::Readable {
-                    return Cow::Borrowed(value);
-                }
-            }
-            _ => {}
+        if let Some(value) = tree.simple_value(node.id).filter(|value| !value.is_empty())
+            && !tree.kind(node.id).is_text()
+            && self.look(node.at(tree.value_holder(node.id))) == Look::Readable
+        {
+            return Cow::Borrowed(value);
         }
         self.meter.scoped(|| self.view_value(node))
     }

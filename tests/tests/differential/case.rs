@@ -38,15 +38,7 @@ pub enum Request {
 }
 
 /// Under it, the user `u` may do everything, and whitespace is ordinary text.
-pub const OPEN_POLICY: &str = r#"indentation = "text"
-subjects = { u = [] }
-[[rule]]
-effect = "accept"
-privilege = ["read", "insert", "update", "delete"]
-path = "/"
-subject = "u"
-scope = "subtree"
-"#;
+pub const OPEN_POLICY: &str = concat!("indentation = \"text\"\n", xveil_tests::open_policy!());
 
 /// The user `u` may do everything, but with the nodes that the two paths select. Either may be empty.
 pub fn policy_hiding(hidden: &str, masked: &str) -> String {
