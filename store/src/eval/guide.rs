@@ -4,7 +4,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::look_up::{Found, string_key};
+use super::look_up::{Found, Holders, string_key};
 use super::{Node, Run};
 use crate::tree::{DOCUMENT, Id, NameId, Tree};
 
@@ -152,7 +152,9 @@ impl<'a> Steering<'a> {
         let guide = Guide::to_values(Box::new(move |run, node, most| match &*current.borrow() {
             Aim::Anywhere => None,
             Aim::Node(target) => Some(Found::of(vec![target.id])),
-            Aim::Values(names, keys) => run.look_up(among, node, (names, keys), most),
+            Aim::Values(names, keys) => {
+                run.look_up(among, node, (Holders::anywhere(names), keys), most)
+            }
         }));
         Self { aim, guide }
     }

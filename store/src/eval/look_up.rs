@@ -14,7 +14,7 @@ use xveil_rewriter::plan::Guard;
 
 use super::verdict::Verdict;
 use super::{Node, Run};
-use crate::tree::{Class, DOCUMENT, Exposure, Id, Look, NameId, value_key};
+use crate::tree::{Class, DOCUMENT, Exposure, Id, Look, NameId, Vocabulary, value_key};
 
 /// A node is in the view, with its own label.
 pub(super) static EXPOSED: LazyLock<Guard> =
@@ -27,6 +27,31 @@ pub(super) enum Among {
     View,
     /// For a rule's.
     Source,
+}
+
+/// The elements or attributes whose values a look-up is about.
+#[derive(Clone, Copy)]
+pub(super) struct Holders<'h> {
+    pub names: &'h [NameId],
+    /// The names of their nearest ancestors, from the parent up, as far as they are known.
+    pub above: &'h [Option<NameId>],
+}
+
+impl<'h> Holders<'h> {
+    pub fn anywhere(names: &'h [NameId]) -> Self {
+        Self { names, above: &[] }
+    }
+
+    /// Whether the attributes of a class, or the parents of its text nodes, may be among them.
+    #[inline]
+    fn may_have(self, class: Class, vocabulary: &Vocabulary) -> bool {
+        let own = 1 + usize::from(vocabulary.kind(class).is_text());
+        let mut ancestors = vocabulary.lineage(class).skip(own);
+        self.above.iter().all(|wanted| {
+            let name = ancestors.next().map(|class| vocabulary.name(class));
+            name.is_some() && (wanted.is_none() || *wanted == name)
+        })
+    }
 }
 
 /// Nodes in any order, perhaps with repeats. Most are slices of an index.
@@ -92,21 +117,22 @@ pub(super) fn string_key(value: &str) -> Option<u64> {
 }
 
 impl<'a> Run<'a> {
-    /// At least the nodes of these names, in the document of `any`, whose value has one of the
+    /// At least those of the holders, in the document of `any`, whose value has one of the
     /// keys. `None` if that would be more than `most`.
     pub(super) fn look_up(
         &self,
         among: Among,
         any: Node,
-        (names, keys): (&[NameId], &[u64]),
+        (holders, keys): (Holders, &[u64]),
         most: usize,
     ) -> Option<Found<'a>> {
         let (tree, mut found) = (self.tree(any), Found::default());
-        for &name in names {
+        for &name in holders.names {
             let Some(index) = tree.valued(name, self.vocabulary, self.meter) else { continue };
             found.push(index.complex().into());
-            self.meter.spend(1 + index.shelves().len()).continue_value()?;
-            for shelf in index.shelves() {
+            self.meter.spend(1 + index.shelves().len() / 4).continue_value()?;
+            let shelves = index.shelves().iter();
+            for shelf in shelves.filter(|shelf| holders.may_have(shelf.class, self.vocabulary)) {
                 let exposure = match among {
                     Among::View => self.exposure(shelf.class),
                     Among::Source => Exposure::Always,

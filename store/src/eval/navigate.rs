@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::axis::{FIRST_WALK, Members, Span, within};
-use super::look_up::{Among, string_key};
+use super::look_up::{Among, Holders, string_key};
 use super::{Node, Run, Text};
 use crate::budget::{Flow, GO};
 use crate::tree::{Id, Kind, Look, NameId};
@@ -218,7 +218,8 @@ impl<'a> Run<'a> {
             self.meter.spend(ids.len() / 4).continue_value()?;
             ids.clone().filter(|&id| self.vocabulary.name(tree.class(id)) == name).collect()
         } else {
-            let sought = (&[name][..], &[string_key(value)?][..]);
+            let sought =
+                (Holders::anywhere(std::slice::from_ref(&name)), &[string_key(value)?][..]);
             self.look_up(Among::View, top, sought, ids.len() / 4)?.sorted()
         };
         self.meter.spend(found.len()).continue_value()?;

@@ -10,7 +10,7 @@ use xveil_rewriter::plan::{
 };
 
 use super::guide::Targets;
-use super::look_up::{Among, Found, string_key};
+use super::look_up::{Among, Found, Holders, string_key};
 use super::node_test::Test;
 use super::uses::{Expression, Uses};
 use super::{Check, Node, Run};
@@ -20,6 +20,19 @@ use crate::tree::{DOCUMENT, Kind, NameId, number_key};
 const FEW_ENOUGH: usize = 16;
 /// Sifting a guard's target costs as much as following so many.
 const SIFTING_COST: usize = 4;
+
+/// Where a comparison finds its values.
+struct Holder {
+    /// `None` if no node has it.
+    name: Option<NameId>,
+    above: Vec<Option<NameId>>,
+}
+
+impl Holder {
+    fn holders(&self) -> Holders<'_> {
+        Holders { names: self.name.as_slice(), above: &self.above }
+    }
+}
 
 pub(super) fn is_downward(axis: Axis) -> bool {
     use Axis::{Attribute, Child, Descendant, DescendantOrSelf, Itself};
@@ -162,7 +175,7 @@ impl<'a> Run<'a> {
             Bool::CompareStrings { equal: true, left, right } => {
                 let (values, keys) =
                     if right.uses().is_fixed() { (left, right) } else { (right, left) };
-                let name = self.holder(values, context).filter(|_| keys.uses().is_fixed())?;
+                let holder = self.holder(values, context).filter(|_| keys.uses().is_fixed())?;
                 if let Strings::One(text) = &**keys
                     && let Some(text) = self.constant_string(text)
                 {
@@ -172,7 +185,7 @@ impl<'a> Run<'a> {
                             run.meter.scan(text.len()).continue_value()?;
                             string_key(text)
                         });
-                        run.look_up(among, node, (name.as_slice(), &[(*key)?]), most)
+                        run.look_up(among, node, (holder.holders(), &[(*key)?]), most)
                     }));
                 }
                 let keys = self.string_set(keys);
@@ -181,15 +194,15 @@ impl<'a> Run<'a> {
                     let keys = keys.iter().take(most.saturating_add(1)).map(string_key);
                     let keys =
                         keys.collect::<Option<Vec<_>>>().filter(|keys| keys.len() <= most)?;
-                    run.look_up(among, node, (name.as_slice(), &keys), most)
+                    run.look_up(among, node, (holder.holders(), &keys), most)
                 }))
             }
             Bool::CompareNumbers(Comparison::Equal, left, right) => match (&**left, &**right) {
                 (Numbers::Each(values), Numbers::One(key)) if key.uses() == Uses::NOTHING => {
-                    let (name, key) = (self.holder(values, context)?, self.number(key));
+                    let (holder, key) = (self.holder(values, context)?, self.number(key));
                     Some(Box::new(move |run, node, most| {
                         let keys = [number_key(key(run, &node.into()))];
-                        run.look_up(among, node, (name.as_slice(), &keys), most)
+                        run.look_up(among, node, (holder.holders(), &keys), most)
                     }))
                 }
                 _ => None,
@@ -198,8 +211,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The name of the elements or attributes, at or below the context node, that hold the values.
-    fn holder(&self, values: &Strings, context: &NodeTest) -> Option<Option<NameId>> {
+    /// The elements or attributes, at or below the context node, that hold the values.
+    fn holder(&self, values: &Strings, context: &NodeTest) -> Option<Holder> {
         let steps = match values {
             Strings::Each(Nodes::Context, _) => &[][..],
             Strings::Each(nodes @ Nodes::Path(base, steps), _)
@@ -213,6 +226,12 @@ impl<'a> Run<'a> {
             [before @ .., Step { axis: Axis::Child, test: NodeTest::Text, .. }] => before,
             all => all,
         };
-        self.tested_name(steps.last().map_or(context, |step| &step.test))
+        let mut tests = steps.iter().rev().map(|step| &step.test).chain([context]);
+        let name = self.tested_name(tests.next()?)?;
+        // Each step of one level tells the name of the parent of its nodes.
+        let is_one_level = |step: &&Step| matches!(step.axis, Axis::Child | Axis::Attribute);
+        let parents = steps.iter().rev().take_while(is_one_level).zip(tests);
+        let above = parents.map(|(_, test)| self.tested_name(test).flatten()).collect();
+        Some(Holder { name, above })
     }
 }

@@ -141,15 +141,18 @@ impl Vocabulary {
         self.name_of_class.len()
     }
 
+    #[inline]
     pub fn parent(&self, class: Class) -> Option<Class> {
         (class != DOCUMENT_CLASS).then(|| self.classes.get(class).parent)
     }
 
     /// The class and those above it.
+    #[inline]
     pub fn lineage(&self, class: Class) -> impl Iterator<Item = Class> {
         std::iter::successors(Some(class), |&class| self.parent(class))
     }
 
+    #[inline]
     pub fn kind(&self, class: Class) -> Kind {
         self.classes.get(class).kind
     }

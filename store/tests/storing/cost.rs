@@ -52,6 +52,19 @@ fn a_look_up_takes_fewer_steps_than_there_are_records() {
 }
 
 #[test]
+fn a_look_up_skips_the_values_of_its_name_in_other_places() {
+    let others: String =
+        (0..400).map(|n| format!("<other{n} id='p7'><name>x</name></other{n}>")).collect();
+    let store = single(&patients(RECORDS).replace("</patients>", &(others + "</patients>")));
+    for (xpath, expected) in [("//patient[@id = 'p7']", "1"), ("//patient[name/text() = 'x']", "0")]
+    {
+        let plan = plan(&rewriter(&RULES), DOCUMENT, &format!("count({xpath})"));
+        let answer = store.query(&plan, Page::ALL, Budget { work: 200, ..ROOMY });
+        assert_eq!(answer.map(text).as_deref(), Ok(expected), "{xpath}");
+    }
+}
+
+#[test]
 fn evaluation_stops_at_a_page_a_position_or_a_first_match() {
     let page = Page { skip: 1, take: Some(2), count_hits: false };
     assert_within(RECORDS, "//age/text()", page, ["1,2"; 2]);

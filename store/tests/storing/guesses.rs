@@ -268,26 +268,23 @@ fn an_update_reaches_the_limit_on_both_twins_or_on_neither() {
 
 #[test]
 fn a_limit_does_not_tell_a_right_guess_from_a_wrong_one() {
-    let store = single(&patients(3000));
-    let rules = [
+    let rewriter = rewriter(&[
         "deny read node //diagnosis/text()",
         "accept position node //diagnosis/text()",
         "deny read node //patient[age = 6]",
-    ];
-    let limit = |rules: &[&str], test: &str| {
-        let plan = plan(
-            &rewriter(rules),
-            DOCUMENT,
-            &vec![format!("count(//patient{test})"); 10].join("+"),
-        );
-        least(|work| store.query(&plan, Page::ALL, Budget { work, ..ROOMY }).is_ok())
-    };
-    for [right, wrong] in [
-        ["[@id = 'p5'][diagnosis = 'code 5']", "[@id = 'p5'][diagnosis = 'code x']"],
-        ["[name = 'Name 6']", "[name = 'Name x']"],
+    ]);
+    let xml = patients(3000);
+    let right = single(&xml);
+    for (test, value, other, is_hidden) in [
+        ("[@id = 'p5'][diagnosis = 'code 5']", ">code 5<", ">code x<", true),
+        ("[name = 'Name 6']", ">Name 6<", ">Name x<", true),
+        ("[name = 'Name 7']", ">Name 7<", ">Name x<", false),
     ] {
-        assert_eq!(limit(&rules, right), limit(&rules, wrong), "{right}");
+        let plan =
+            plan(&rewriter, DOCUMENT, &vec![format!("count(//patient{test})"); 10].join("+"));
+        let limits = [&right, &single(&xml.replace(value, other))].map(|store| {
+            least(|work| store.query(&plan, Page::ALL, Budget { work, ..ROOMY }).is_ok())
+        });
+        assert_eq!(limits[0] == limits[1], is_hidden, "{test}: {limits:?}");
     }
-    // A value in the view does show.
-    assert_ne!(limit(&rules, "[name = 'Name 7']"), limit(&rules, "[name = 'Name x']"));
 }
