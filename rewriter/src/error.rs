@@ -14,6 +14,8 @@ pub struct RequestError {
     pub help: Option<String>,
     /// The request is over a size limit, rather than wrong.
     pub too_large: bool,
+    /// It is over the limit on nesting.
+    pub too_deep: bool,
     #[source_code]
     text: Arc<str>,
     #[label]
@@ -51,11 +53,12 @@ pub(crate) struct Fault {
     pub message: String,
     pub help: Option<String>,
     pub too_large: bool,
+    pub too_deep: bool,
 }
 
 impl Fault {
     pub fn new(span: Range<usize>, message: impl Into<String>) -> Self {
-        Self { span, message: message.into(), help: None, too_large: false }
+        Self { span, message: message.into(), help: None, too_large: false, too_deep: false }
     }
 
     pub fn too_large(span: Range<usize>, message: impl Into<String>) -> Self {
@@ -89,7 +92,7 @@ impl Fault {
     }
 
     pub fn in_request(self, text: &str) -> RequestError {
-        let Self { span, message, help, too_large } = self;
-        RequestError { message, help, too_large, text: text.into(), span: span.into() }
+        let Self { span, message, help, too_large, too_deep } = self;
+        RequestError { message, help, too_large, too_deep, text: text.into(), span: span.into() }
     }
 }

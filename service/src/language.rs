@@ -24,7 +24,8 @@ impl Language {
             Self::XPath1 => parse().map(Some),
             Self::Auto => match parse() {
                 Ok(query) => Ok((!query.orders_text()).then_some(query)),
-                Err(error) if error.too_large => Err(error),
+                // The limits on XPath are not got round by taking it for XQuery.
+                Err(error) if error.too_large || error.too_deep => Err(error),
                 Err(_) => Ok(None),
             },
         }

@@ -4,10 +4,10 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use miette::{IntoDiagnostic, Report, Result};
-use xveil_backend::{Backend, BackendError, Budget, Database, Embedded};
+use xveil_backend::{BackendError, Budget, Database, Embedded};
 use xveil_policy::Identity;
 use xveil_rewriter::plan::Plan;
-use xveil_rewriter::{Answer, Bindings, DocumentPath, Query, Rewriter};
+use xveil_rewriter::{Answer, Bindings, DocumentPath, Outcome, Query, Rewriter};
 use xveil_service::{
     Body, ClientQuery, Dialect, Entry, Explained, Language, Limits, Results, Service, ServiceError,
     Wanted,
@@ -48,12 +48,8 @@ impl Question {
 
     /// `None` when the document does not exist for the user.
     pub fn answer(&self, store: Store, budget: Budget) -> Result<Option<Results>> {
-        let backend: Arc<dyn Backend> = Arc::new(Embedded::from(store));
-        let limits = Limits { budget, ..Limits::default() };
-        let service = Service::new(backend, Arc::clone(&self.rewriter), limits);
-        let xpath = self.xpath()?;
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-        let results = runtime.into_diagnostic()?.block_on(async {
+        let (service, xpath) = (self.service(store.into(), budget), self.xpath()?);
+        found(async {
             match xpath {
                 Some((query, plan)) => {
                     let answer =
@@ -62,11 +58,19 @@ impl Question {
                 }
                 None => service.xquery(Arc::clone(&self.identity), self.query.clone()).await,
             }
-        });
-        match results {
-            Err(ServiceError::Backend(BackendError::NotFound)) => Ok(None),
-            results => results.map(Some).map_err(report),
-        }
+        })
+    }
+
+    /// Runs it as an update in XQuery.
+    pub fn update(&self, store: &Embedded, budget: Budget) -> Result<Option<Outcome>> {
+        let service = self.service(store.clone(), budget);
+        let updated = found(service.xquery_update(Arc::clone(&self.identity), self.query.clone()))?;
+        Ok(updated.map(|(_, outcome)| outcome))
+    }
+
+    fn service(&self, store: Embedded, budget: Budget) -> Service {
+        let limits = Limits { budget, ..Limits::default() };
+        Service::new(Arc::new(store), Arc::clone(&self.rewriter), limits)
     }
 
     /// What a database would be sent.
@@ -95,6 +99,19 @@ impl Question {
             }
         }
         Ok(text)
+    }
+}
+
+/// An update is XUpdate if it is XML.
+pub fn is_xquery(update: &str) -> bool {
+    !update.trim_start().starts_with('<')
+}
+
+fn found<T>(work: impl Future<Output = Result<T, ServiceError>>) -> Result<Option<T>> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+    match runtime.into_diagnostic()?.block_on(work) {
+        Err(ServiceError::Backend(BackendError::NotFound)) => Ok(None),
+        done => done.map(Some).map_err(report),
     }
 }
 
@@ -140,6 +157,21 @@ pub fn report(error: ServiceError) -> Report {
 }
 
 impl Engine {
+    /// As [`Engine::update`], for XQuery too, and for bare operations of XUpdate.
+    pub fn any_update(
+        &self,
+        identity: &Identity,
+        sample: &Sample,
+        text: &str,
+    ) -> Result<Option<(Outcome, Sample)>> {
+        if !is_xquery(text) {
+            return self.update(identity, sample, &self.modifications(text));
+        }
+        let copy = Embedded::from(sample.store()?);
+        let outcome = self.question(identity, sample, text)?.update(&copy, Budget::default())?;
+        outcome.map(|outcome| Ok((outcome, sample.as_in(copy.store())?))).transpose()
+    }
+
     pub fn question(&self, identity: &Identity, sample: &Sample, text: &str) -> Result<Question> {
         let rewriter = Rewriter::new(Arc::clone(&self.policy), Limits::default().text)?;
         Ok(Question {
@@ -148,12 +180,5 @@ impl Engine {
             language: Language::Auto,
             query: client_query(text, &sample.path),
         })
-    }
-}
-
-impl Sample {
-    pub fn store(&self) -> Result<Store> {
-        Store::single(self.path.clone(), &self.bytes, xveil_xml::Limits::default())
-            .into_diagnostic()
     }
 }

@@ -86,7 +86,7 @@ impl Engine {
         page: Page,
     ) -> Result<Option<Answer>> {
         let plan = self.plan(identity, sample, xpath)?;
-        found(store(sample)?.query(&plan, page, Budget::default()))
+        found(sample.store()?.query(&plan, page, Budget::default()))
     }
 
     /// Updates a copy by rewriting. `None` when the document does not exist for the user.
@@ -97,11 +97,9 @@ impl Engine {
         modifications: &str,
     ) -> Result<Option<(Outcome, Sample)>> {
         let plan = self.rewriter.update(identity, &sample.path, modifications).map_err(refusal)?;
-        let store = store(sample)?;
+        let store = sample.store()?;
         let Some(outcome) = found(store.update(&plan, Budget::default()))? else { return Ok(None) };
-        let bytes =
-            store.file_bytes(&sample.path).ok_or_else(|| miette!("the document is gone"))?;
-        Ok(Some((outcome, Sample::parse(&sample.path, &bytes)?)))
+        Ok(Some((outcome, sample.as_in(&store)?)))
     }
 
     /// A whole request. Bare operations are wrapped and stay on their lines. They may use the
@@ -124,9 +122,18 @@ impl Engine {
     }
 }
 
-fn store(sample: &Sample) -> Result<Store> {
-    Store::single(sample.path.clone(), &sample.bytes, xveil_xml::Limits::default())
-        .into_diagnostic()
+impl Sample {
+    /// A copy in memory.
+    pub fn store(&self) -> Result<Store> {
+        Store::single(self.path.clone(), &self.bytes, xveil_xml::Limits::default())
+            .into_diagnostic()
+    }
+
+    /// What has become of it in that copy.
+    pub fn as_in(&self, store: &Store) -> Result<Self> {
+        let bytes = store.file_bytes(&self.path).ok_or_else(|| miette!("the document is gone"))?;
+        Ok(Self::parse(&self.path, &bytes)?)
+    }
 }
 
 fn found<T>(result: Result<T, StoreError>) -> Result<Option<T>> {

@@ -97,8 +97,9 @@ impl Format {
     pub(super) fn typed(&self, media_type: &str, text: String) -> Response {
         let mut response = self.whole(TEXT, text);
         let (media_type, _) = media_type.split_once(';').unwrap_or((media_type, ""));
-        let value = HeaderValue::from_str(&format!("{media_type}; charset=UTF-8"));
-        response.headers_mut().extend(value.map(|value| (header::CONTENT_TYPE, value)));
+        if let Ok(value) = HeaderValue::from_str(&format!("{media_type}; charset=UTF-8")) {
+            response.headers_mut().insert(header::CONTENT_TYPE, value);
+        }
         response
     }
 

@@ -13,6 +13,17 @@ fn asthma() -> String {
 }
 
 #[test]
+fn it_takes_xquery() {
+    let change = "replace value of node //robert/diagnosis with 'asthma'";
+    let setup = Setup::hospital().file("change.xq", change);
+    let before = setup.read(PATIENTS);
+    assert_eq!(run(&setup, "update", "beaufort", &[PATIENTS, change]).text(), before);
+    let saved = run(&setup, "update", "laporte", &[PATIENTS, "change.xq", "--in-place"]);
+    assert_eq!(saved.stderr, "1 target changed");
+    assert_eq!(setup.read(PATIENTS), before.replace("pneumonia", "asthma"));
+}
+
+#[test]
 fn the_file_changes_only_in_place() {
     let setup = Setup::hospital().file("change.xml", asthma());
     let before = setup.read(PATIENTS);

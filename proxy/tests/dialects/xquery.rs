@@ -116,7 +116,7 @@ fn a_runaway_query_is_refused_under_a_memory_cap_and_holds_up_no_other() {
     for query in [
         "fold-left(1 to 100, 'ab', function($s, $i) { $s || $s })",
         "fold-left(1 to 100, <a/>, function($t, $i) { <a>{$t, $t}</a> })",
-        "try { count(distinct-values(1 to 10000000000)) } catch * { 0 }",
+        "try { count(distinct-values((1 to 10000000000) ! string())) } catch * { 0 }",
         recursion,
     ] {
         assert_eq!(ask(query).status, 422, "{query}");

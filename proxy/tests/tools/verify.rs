@@ -105,6 +105,21 @@ fn updates_on_real_databases_verify_and_leave_nothing_behind() {
 }
 
 #[test]
+fn an_xquery_is_compared_too_unless_it_reaches_too_far() {
+    let query = "for $p in db:get('hospital')/patients/* order by $p/service return $p/diagnosis";
+    let setup = Setup::hospital().document("hospital/b.xml", "<b/>").file("q.xq", query);
+    let verify = |more: &[&str]| {
+        let arguments = ["--json", "--as", "beaufort", "--queries", "0"];
+        verify(&setup, &[&arguments, more].concat()).json()
+    };
+    let (without, with) = (verify(&[]), verify(&["--xquery", "q.xq"]));
+    assert_eq!(with["compared"].as_u64(), without["compared"].as_u64().map(|count| count + 1));
+    assert_eq!(with["differences"], json!([]));
+    let skipped = &verify(&["--xquery", "q.xq", "--documents", "1"])["skipped"];
+    assert!(skipped.to_string().contains("can reach 2 documents"), "{skipped}");
+}
+
+#[test]
 fn having_nothing_to_compare_is_no_success() {
     verify(&Setup::hospital(), &["--path", "nowhere"]).says(2, &["no document at /nowhere"]);
     verify(&Setup::new(""), &[]).says(2, &["no document at /"]);

@@ -152,7 +152,8 @@ impl<'a> Parser<'a> {
     }
 
     fn too_deep(&self, span: Range<usize>) -> Fault {
-        Fault::new(span, format!("the expression nests deeper than {}", self.nesting_limit))
+        let message = format!("the expression nests deeper than {}", self.nesting_limit);
+        Fault { too_deep: true, ..Fault::new(span, message) }
     }
 
     /// The namespace of `prefix`, which stands in the next token.

@@ -37,7 +37,7 @@ fn run(engine: &Engine, originals: &[Sample], case: &Case, user: &Identity) -> R
     let mut failures = Vec::new();
     let mut samples = Cow::Borrowed(originals);
     if let (Some(update), [sample]) = (&case.update, originals) {
-        let done = engine.update(user, sample, &engine.modifications(update))?;
+        let done = engine.any_update(user, sample, update)?;
         let (outcome, changed) = done.unwrap_or_else(|| (Default::default(), sample.clone()));
         if let Some(count) = case.count.filter(|&count| count.try_into() != Ok(outcome.changed)) {
             failures.push(format!(

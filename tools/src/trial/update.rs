@@ -4,14 +4,20 @@ use std::path::PathBuf;
 
 use miette::{IntoDiagnostic, Result, bail};
 use serde::Serialize;
-use xveil_backend::json;
+use xveil_backend::{Embedded, json};
+use xveil_service::Language;
 use xveil_store::Store;
 
 use super::arguments::{Asker, Document, unlimited};
 use super::output::{Hidden, Output, print_json, store_failure};
+use crate::asking::{Question, client_query, is_xquery};
 use crate::engine::refusal;
 use crate::input::{Input, is_standard_input};
 use crate::terminal::{note, print_bytes};
+
+/// How an update in XQuery begins.
+const FIRST_WORDS: [&str; 10] =
+    ["declare", "delete", "for", "if", "insert", "let", "rename", "replace", "update", "xquery"];
 
 #[derive(clap::Args, Debug)]
 pub struct Update {
@@ -19,7 +25,7 @@ pub struct Update {
     asker: Asker,
     #[command(flatten)]
     document: Document,
-    /// An XUpdate file, - for standard input, or the XML itself
+    /// XUpdate or XQuery: a file, - for standard input, or the text itself
     modifications: PathBuf,
     /// Save the new source over DOC, whole or not at all
     #[arg(long)]
@@ -38,14 +44,26 @@ struct WithSource<R> {
 impl Update {
     pub fn run(&self) -> Result<()> {
         let (rewriter, identity) = self.asker.load()?;
-        let path = self.document.path()?;
-        let plan = rewriter.update(&identity, &path, &self.modifications()?).map_err(refusal)?;
-        for warning in plan.warnings() {
-            let help = warning.detail.help.iter().map(|help| format!("\n  help: {help}"));
-            note(&format!("warning: {}{}", warning.detail, String::from_iter(help)));
-        }
-        let store = if self.in_place { self.store_in_place()? } else { self.document.store()? };
-        let count = store.update(&plan, unlimited()).map_err(store_failure)?.changed;
+        let (path, text) = (self.document.path()?, self.modifications()?);
+        let open = || if self.in_place { self.store_in_place() } else { self.document.store() };
+        let (embedded, outcome) = if is_xquery(&text) {
+            let (rewriter, identity, query) =
+                (rewriter.into(), identity.into(), client_query(&text, &path));
+            let question = Question { rewriter, identity, language: Language::XQuery, query };
+            let embedded = Embedded::from(open()?);
+            let outcome = question.update(&embedded, unlimited())?.ok_or_else(Hidden::root)?;
+            (embedded, outcome)
+        } else {
+            let plan = rewriter.update(&identity, &path, &text).map_err(refusal)?;
+            for warning in plan.warnings() {
+                let help = warning.detail.help.iter().map(|help| format!("\n  help: {help}"));
+                note(&format!("warning: {}{}", warning.detail, String::from_iter(help)));
+            }
+            let store = open()?;
+            let outcome = store.update(&plan, unlimited()).map_err(store_failure)?;
+            (store.into(), outcome)
+        };
+        let (store, count) = (embedded.store(), outcome.changed);
 
         let source = || store.file_bytes(&path).ok_or_else(Hidden::root);
         let reply = json::modifications(count);
@@ -64,8 +82,12 @@ impl Update {
 
     fn modifications(&self) -> Result<String> {
         let given = &self.modifications;
-        if let Some(xml) = given.to_str().filter(|text| text.trim_start().starts_with('<')) {
-            return Ok(xml.to_owned());
+        let is_itself = |text: &&str| {
+            let (first, _) = text.trim_start().split_once(char::is_whitespace).unwrap_or_default();
+            !is_xquery(text) || FIRST_WORDS.contains(&first) && !given.exists()
+        };
+        if let Some(text) = given.to_str().filter(is_itself) {
+            return Ok(text.to_owned());
         }
         if is_standard_input(given) && is_standard_input(&self.document.file) {
             bail!("only one of DOC and MODIFICATIONS can be standard input");

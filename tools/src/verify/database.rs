@@ -10,6 +10,7 @@ use xveil_backend::{Backend, BackendError, Budget, Fetched, WholeDocuments};
 use xveil_policy::Identity;
 use xveil_rewriter::plan::{Plan, UpdatePlan};
 use xveil_rewriter::{Answer, DocumentPath, Outcome, Page, Rewriter};
+use xveil_service::{ClientQuery, Limits, Results, Service, ServiceError};
 
 use crate::input::Sample;
 
@@ -53,6 +54,17 @@ impl Database {
 
     pub fn query(&self, plan: Plan, page: Page) -> Result<Answer, BackendError> {
         self.runtime.block_on(self.backend.query(Arc::new(plan), page, self.budget))
+    }
+
+    pub fn xquery(
+        &self,
+        rewriter: Rewriter,
+        identity: &Identity,
+        query: &ClientQuery,
+    ) -> Result<Results, ServiceError> {
+        let limits = Limits { budget: self.budget, ..Limits::default() };
+        let service = Service::new(Arc::clone(&self.backend), Arc::new(rewriter), limits);
+        self.runtime.block_on(service.xquery(Arc::new(identity.clone()), query.clone()))
     }
 
     pub fn fetch(&self, plan: Plan) -> Result<Content, BackendError> {

@@ -8,6 +8,7 @@ mod shrink;
 #[cfg(test)]
 mod tests;
 mod updates;
+mod xquery;
 
 use std::collections::BTreeSet;
 use std::num::NonZeroUsize;
@@ -21,6 +22,7 @@ use miette::{IntoDiagnostic, Result, bail};
 use xveil_backend::{Backend, Budget};
 use xveil_policy::Policy;
 use xveil_rewriter::{DocumentPath, Limits};
+use xveil_service::ClientQuery;
 
 use self::compare::{Comparer, Comparison, Request};
 use self::database::Database;
@@ -51,6 +53,9 @@ pub struct Verify {
     /// Queries for each user and document
     #[arg(long, value_name = "N", default_value_t = 50)]
     queries: usize,
+    /// Also compare the results of this XQuery; may be repeated
+    #[arg(long, value_name = "FILE")]
+    xquery: Vec<PathBuf>,
     /// Also check updates, on copies in this empty collection, which is left empty
     #[arg(long, value_name = "COLLECTION")]
     updates: Option<String>,
@@ -140,6 +145,16 @@ impl Verify {
                 }
             }
         }
+        for file in &self.xquery {
+            let query = xquery::load(file, &top)?;
+            for persona in &personas {
+                let most = self.documents.get();
+                match xquery::compare(database, engine, &persona.identity, &query, most)? {
+                    Comparison::Declined(reason) => run.skip(reason),
+                    compared => run.count(compared, persona, &query),
+                }
+            }
+        }
         if let Some(scratch) = &scratch {
             run.progress = Progress::new("updating", documents * users * self.changes);
             run.updates(database, scratch, engine, &samples, &personas)?;
@@ -205,6 +220,16 @@ impl Run {
         }
         (0..left).for_each(|_| self.progress.step());
         Ok(())
+    }
+
+    fn count(&mut self, compared: Comparison, persona: &Persona, query: &ClientQuery) {
+        self.report.compared += 1;
+        if let Comparison::Differs(mismatch) = compared {
+            let difference = Difference::new(persona, &query.path, mismatch);
+            self.report
+                .differences
+                .push(Difference { query: Some(query.text.clone()), ..difference });
+        }
     }
 
     fn skip(&mut self, reason: String) {
