@@ -23,10 +23,11 @@ pub enum Data {
     Large,
     Xmark,
     Ccda,
+    Visits,
 }
 
 impl Data {
-    /// All but `Tiny`, which is for eXist-db.
+    /// All but `Tiny` and `Visits`, which are for the databases.
     pub const ALL: [Self; 5] = [Self::Small, Self::Medium, Self::Large, Self::Xmark, Self::Ccda];
     pub const PATIENTS: [Self; 3] = [Self::Small, Self::Medium, Self::Large];
 }
@@ -36,7 +37,7 @@ pub struct Bench {
     pub cache: PathBuf,
     pub pace: Pace,
     pub oracle: Oracle,
-    datasets: [OnceCell<Dataset>; Data::ALL.len() + 1],
+    datasets: [OnceCell<Dataset>; Data::ALL.len() + 2],
     databases: [OnceCell<Database>; Kind::ALL.len()],
 }
 
@@ -74,6 +75,9 @@ impl Bench {
             Data::Xmark => Dataset::xmark(&self.cache, corpus),
             Data::Ccda => {
                 Dataset::ccda(&self.cache, corpus, if self.options.quick { 4 } else { 60 })
+            }
+            Data::Visits => {
+                Dataset::visits(&self.cache, if self.options.quick { 40 } else { 3000 })
             }
             size => Dataset::patients(&self.cache, self.records(size)),
         })

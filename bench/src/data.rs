@@ -10,6 +10,7 @@ use xveil_rewriter::DocumentPath;
 
 use crate::digest::hash;
 use crate::patients::{self, pick};
+use crate::visits;
 use crate::workload::{Literals, Query, Workload};
 
 const LITERALS: usize = 1000;
@@ -42,6 +43,12 @@ impl Dataset {
         fs::write(&file, excerpt)?;
         data.name = format!("{} patients", crate::report::grouped(records));
         Ok(Self { excerpt: Some(file), ..data })
+    }
+
+    pub fn visits(cache: &Path, records: usize) -> Result<Self> {
+        let literals = |_, random: &mut Rng| visits::literals(records, random);
+        let data = Self::save(cache, "visits", "", &[visits::document(records)], literals)?;
+        Ok(Self { name: format!("{} visits", crate::report::grouped(records)), ..data })
     }
 
     pub fn xmark(cache: &Path, corpus: &Path) -> Result<Self> {

@@ -14,6 +14,7 @@ mod proxy;
 mod race;
 mod report;
 mod rows;
+mod visits;
 mod workload;
 
 use std::fs;
@@ -37,10 +38,14 @@ struct Options {
     #[arg(long)]
     quick: bool,
     /// The datasets; tiny to large are 1,000 to 1,000,000 patients
-    #[arg(long, value_delimiter = ',', default_value = "tiny,small,medium,large,xmark,ccda")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "tiny,small,medium,large,xmark,ccda,visits"
+    )]
     data: Vec<Data>,
     /// The databases; basex is 9.7. With --quick the default is basex11
-    #[arg(long, value_delimiter = ',', default_value = "basex11,exist",
+    #[arg(long, value_delimiter = ',', default_value = "basex,basex11,exist",
           default_value_if("quick", "true", "basex11"),
           value_parser = ["basex", "basex11", "basex-rest", "exist", "none"])]
     servers: Vec<String>,

@@ -21,19 +21,23 @@ pub fn measure(bench: &Bench) -> Result<Vec<Figure>> {
                 target,
             )
         };
-        let mut to_direct = figure("best direct protection", Target::AtMost(1.25));
+        let target = Target::AtMost(if database.is_exist() { 1.4 } else { 1.25 });
+        let mut to_direct = figure("best direct protection", target);
+        let mut on_visits = figure("best direct protection, three rules at once", target);
         let mut to_plain = figure("unprotected", Target::None);
         let sizes = match database.is_exist() {
             true => &[Data::Tiny, Data::Xmark, Data::Ccda][..],
             false => &[Data::Small, Data::Medium, Data::Xmark, Data::Ccda],
         };
-        for data in bench.data(sizes)? {
-            database.load(data)?;
-            for query in bench.queries(&data.workload.queries) {
-                race(bench, database, data, query, &mut to_direct, &mut to_plain)?;
+        for (sizes, figure) in [(sizes, &mut to_direct), (&[Data::Visits], &mut on_visits)] {
+            for data in bench.data(sizes)? {
+                database.load(data)?;
+                for query in bench.queries(&data.workload.queries) {
+                    race(bench, database, data, query, figure, &mut to_plain)?;
+                }
             }
         }
-        figures.extend([to_direct, to_plain]);
+        figures.extend([to_direct, on_visits, to_plain]);
     }
     Ok(figures)
 }

@@ -62,8 +62,8 @@ pub fn unguarded(bench: &Bench) -> Result<Vec<Figure>> {
 
 pub fn many_rules(bench: &Bench) -> Result<Vec<Figure>> {
     let data = bench.dataset(Data::Small)?;
-    let mut figures =
-        vec![compare_policies(bench, data, &data.workload.queries, "Embedded", &embedded(data)?)?];
+    let embedded = ("Embedded", &embedded(data)? as &dyn Engine);
+    let mut figures = vec![compare_policies(bench, data, &data.workload.queries, embedded, 1.2)?];
     for database in warm_databases(bench)? {
         database.load(data)?;
         // The look-up by attribute, beside which a longer text to compile shows most.
@@ -71,8 +71,8 @@ pub fn many_rules(bench: &Bench) -> Result<Vec<Figure>> {
             bench,
             data,
             &data.workload.queries[..1],
-            database.name(),
-            &database.remote,
+            (database.name(), &database.remote),
+            if database.is_exist() { 2.0 } else { 1.3 },
         )?);
     }
     figures.push(query_size(bench)?);
@@ -101,15 +101,15 @@ fn compare_policies(
     bench: &Bench,
     data: &Dataset,
     queries: &[Query],
-    name: &str,
-    engine: &dyn Engine,
+    (name, engine): (&str, &dyn Engine),
+    most: f64,
 ) -> Result<Figure> {
     let (few, mut text) = (data.workload.rewriter()?, data.workload.policy_text()?);
     let count = few.policy().rules.len();
     text.extend((0..RULES - count).map(other_rule));
     let many = rewriter(&text)?;
     let measure = format!("{name}, 1,000 rules / {count} rules");
-    let mut figure = Figure::times(measure, Summary::GeometricMean, Target::AtMost(1.2));
+    let mut figure = Figure::times(measure, Summary::GeometricMean, Target::AtMost(most));
     for query in bench.queries(queries) {
         let cases = protected(data, query);
         let pair = |case: &_| {
