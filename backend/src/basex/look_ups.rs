@@ -58,14 +58,16 @@ fn join(emitter: &mut Emitter, left: &Strings, shared: &Strings, focus: &Focus) 
         (Reading::Source | Reading::SourceIfLeaf, known) => emitter.assume_leaves(&known),
         _ => false,
     };
-    let (values, has_one) = (emitter.comparand(left, focus), emitter.assume_one_document());
-    let own = if are_leaves { emitter.nodes(nodes, focus) } else { values.clone() };
+    let own = if are_leaves { emitter.nodes(nodes, focus) } else { emitter.comparand(left, focus) };
+    if emitter.has_one_document() {
+        let document = Focus::knowing(&emitter.scope.stored, NodeTest::Document);
+        let strings = emitter.strings(shared, &document).pipe("distinct-values");
+        return Some(own.meets(&emitter.shared(&strings)?));
+    }
+    let values = if are_leaves { emitter.comparand(left, focus) } else { own.clone() };
     let key = Key::Strings(shared.clone());
     let map = emitter.by_document(key, |emitter, document| emitter.strings(shared, document));
     let in_any = own.meets(&emitter.shared(&library("distinct-strings", &[&map]))?);
-    if has_one {
-        return Some(in_any);
-    }
     let in_own = values.meets(&map.get(&focus.root().pipe("generate-id")));
     Some(all([in_any, any([emitter.scope.stored.pipe("count").equals(&integer(1)), in_own])]))
 }

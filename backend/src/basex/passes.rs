@@ -1,4 +1,4 @@
-//! Rewritings of the finished tree, each against one defect that `tests/reads` pins.
+//! Rewritings of the finished tree, each against one defect.
 
 use xveil_rewriter::plan::Axis;
 

@@ -70,6 +70,7 @@ impl Emitter<'_> {
         let exact = is_integer(left) && is_integer(right) && !is_range;
         let is_finite =
             !is_range && matches!(right, Numbers::One(Num::Literal(it)) if it.get().is_finite());
+        let may_meet_zero = !matches!(right, Numbers::One(Num::Literal(it)) if it.get() != 0.0);
         let is_filter = is_finite && matches!(left, Numbers::Each(_));
         let [left, right] = [left, right].map(|side| match side {
             Numbers::One(one) if exact => self.integer(one, focus).unwrap_or_else(empty),
@@ -81,11 +82,13 @@ impl Emitter<'_> {
             Numbers::Each(strings) => {
                 let strings = self.each_string(strings, focus, Self::nodes);
                 self.each(&strings, &NodeTest::Any, |this, text| {
-                    let exactly = this.engine.comparable(library("number", &[&text.node]));
+                    let engine = this.engine;
+                    let comparable = |it| if may_meet_zero { engine.comparable(it) } else { it };
+                    let exactly = comparable(library("number", &[&text.node]));
                     match right {
                         // The database's own `number` is faster, and errs only in accepting more.
                         Numbers::One(bound) if is_finite && comparison != Comparison::NotEqual => {
-                            let roughly = this.engine.comparable(text.node.pipe("number"));
+                            let roughly = comparable(text.node.pipe("number"));
                             let passes = roughly.with(operator, &this.compared(bound, focus));
                             choice(&passes, &exactly, &empty())
                         }

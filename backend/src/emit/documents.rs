@@ -152,7 +152,16 @@ impl Emitter<'_> {
         focus: &Focus,
         value: impl FnOnce(&mut Self, &Focus) -> Xq,
     ) -> Xq {
-        self.by_document(key, value).get(&focus.root().pipe("generate-id"))
+        if !self.has_one_document() {
+            return self.by_document(key, value).get(&focus.root().pipe("generate-id"));
+        }
+        let value = value(self, &Focus::knowing(&self.scope.stored, NodeTest::Document));
+        self.shared(&value).unwrap_or(value)
+    }
+
+    /// Whether a request's value for each document can be one variable.
+    pub fn has_one_document(&mut self) -> bool {
+        self.scope.shares() && self.assume_one_document()
     }
 
     /// A map from the identity of each document to its value.

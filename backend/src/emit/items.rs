@@ -34,9 +34,10 @@ impl Emitter<'_> {
         if self.engine.confuses_prefixes() { filter.asking_namespaces() } else { filter }
     }
 
-    /// Whether such a node can be a `RESTRICTED` element.
+    /// Whether a selected node can be a `RESTRICTED` element. A step that tests a stored name
+    /// selects only nodes that have it in the view too.
     fn may_be_masked(&self, known: &NodeTest) -> bool {
-        may_be(known, &ELEMENT) && !self.scope.view.readable.element.holds_by_name(known)
+        [ELEMENT, NodeTest::Any].contains(known) && !self.scope.view.readable.element.is(true)
     }
 
     /// A page of the nodes, in order. They are counted here only if the page cannot tell how many.

@@ -1,13 +1,18 @@
 //! Node-sets. Each comes in document order within a document, and without duplicates.
 
 use xveil_rewriter::plan::node_tests::{ATTRIBUTE, ELEMENT, implies, kind_of};
-use xveil_rewriter::plan::{Bool, Expr, Guard, NodeTest, Nodes, Predicate, Reading, Strings};
+use xveil_rewriter::plan::{
+    Arithmetic, Bool, Comparison, Expr, Guard, NodeTest, Nodes, Num, Numbers, Predicate, Reading,
+    Strings,
+};
 
 use super::emitter::Emitter;
 use super::focus::Focus;
 use super::forms::Sort;
 use super::scope::Key;
-use crate::tree::{Clause, Xq, all, call, choice, concat, empty, flwor, integer, library, string};
+use crate::tree::{
+    Clause, Operator, Xq, all, call, choice, concat, empty, flwor, integer, library, string,
+};
 
 impl Emitter<'_> {
     pub fn nodes(&mut self, nodes: &Nodes, focus: &Focus) -> Xq {
@@ -136,11 +141,24 @@ impl Emitter<'_> {
             Predicate::At(at) => items.filter(&integer(*at)),
             Predicate::Last if loops => items.pipe("reverse").pipe("head"),
             Predicate::Last => items.filter(&call("last", &[])),
+            Predicate::Positional(test) if let Some(back) = from_the_end(test) => {
+                self.before_last(&items, known, back)
+            }
             Predicate::Positional(test) if loops => self.counting_loop(&items, known, test),
             Predicate::Test(test) | Predicate::Positional(test) => {
                 self.filter(&items, known, |this, item| this.boolean(test, item))
             }
         })
+    }
+
+    /// `items[last() - back]`
+    fn before_last(&mut self, items: &Xq, known: &NodeTest, back: usize) -> Xq {
+        let minus = Operator::Arithmetic("-");
+        match known {
+            NodeTest::Namespace(_) => items.pipe("reverse").filter(&integer(back + 1)),
+            _ if self.loops_over(known) => self.engine.nth(self, &items.pipe("reverse"), back + 1),
+            _ => items.filter(&call("last", &[]).with(minus, &integer(back))),
+        }
     }
 
     fn counting_loop(&mut self, items: &Xq, known: &NodeTest, test: &Bool) -> Xq {
@@ -171,6 +189,24 @@ impl Emitter<'_> {
         let firsts = library("firsts", &[&entries]);
         let elements = self.each(&firsts, &ATTRIBUTE, |_, attribute| attribute.node.parent());
         self.set(&elements)
+    }
+}
+
+/// The n of `position() = last() - n`.
+fn from_the_end(test: &Bool) -> Option<usize> {
+    let Bool::CompareNumbers(Comparison::Equal, left, right) = test else { return None };
+    let (
+        Numbers::One(Num::Position),
+        Numbers::One(Num::Arithmetic(Arithmetic::Subtract, last, back)),
+    ) = (&**left, &**right)
+    else {
+        return None;
+    };
+    match (&**last, &**back) {
+        (Num::Last, Num::Literal(n)) if back.is_integer() && n.get() >= 0.0 => {
+            Some(n.get() as usize)
+        }
+        _ => None,
     }
 }
 

@@ -119,15 +119,18 @@ impl Emitter<'_> {
                 let first = this.engine.children(&parent).pipe("head");
                 let is_first = first.with(Operator::Single("is"), node);
                 let follows = flwor([Clause::Let(parent, node.parent())], &not(&is_first));
+                let is_blank = |text: &Xq| text.pipe("normalize-space").equals(&string(""));
+                let (first_piece, whole) =
+                    (node.pipe("string"), this.engine.stored_value(node, &NodeTest::Text));
+                // Most text shows what it is before its other pieces are read.
+                let may_be_such =
+                    if whole == first_piece { truth(true) } else { is_blank(&first_piece) };
                 let is_such = all([
                     call("contains", &[&text, &string("\n")]),
-                    text.pipe("normalize-space").equals(&string("")),
+                    is_blank(&text),
                     any([this.engine.next_sibling(node).pipe("exists"), follows]),
                 ]);
-                flwor(
-                    [Clause::Let(text, this.engine.stored_value(node, &NodeTest::Text))],
-                    &is_such,
-                )
+                all([may_be_such, flwor([Clause::Let(text, whole)], &is_such)])
             })
         })
     }

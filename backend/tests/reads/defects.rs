@@ -47,6 +47,13 @@ const BASEX: &[Defect] = &[
         "count(//@x/following::node())",
         "0",
     ],
+    // An attribute has the element's children for siblings.
+    [
+        "<a k='1'><b/></a>",
+        "count(for $n in $d//(@*|b) return $n/following-sibling::*)",
+        "count((//@* | //b)/following-sibling::*)",
+        "0",
+    ],
     ["<a/>", "string(count($d/a) div 3e5)", "count(/a) div 300000", "0.0000033333333333333333"],
 ];
 

@@ -152,28 +152,4 @@ impl Guard {
             _ => false,
         }
     }
-
-    /// Whether what is `known` of a node's kind and name is enough for it to pass.
-    pub fn holds_by_name(&self, known: &NodeTest) -> bool {
-        self.value_by_name(known) == Some(true)
-    }
-
-    fn value_by_name(&self, known: &NodeTest) -> Option<bool> {
-        match self {
-            Self::Always(value) => Some(*value),
-            Self::Is(test) => implies(known, test),
-            Self::Not(inner) => inner.value_by_name(known).map(|value| !value),
-            Self::All(parts) | Self::Any(parts) => {
-                let neutral = matches!(self, Self::All(_));
-                let values: Vec<_> = parts.iter().map(|part| part.value_by_name(known)).collect();
-                let is_decided = values.contains(&Some(!neutral));
-                (is_decided || !values.contains(&None)).then_some(neutral != is_decided)
-            }
-            Self::ByName(switch) => {
-                known.exact_name()?;
-                switch.cases.get(known).unwrap_or(&switch.otherwise).value_by_name(known)
-            }
-            _ => None,
-        }
-    }
 }

@@ -14,6 +14,7 @@ mod random;
 mod regressions;
 mod reply;
 mod sabotage;
+mod selections;
 mod shrink;
 mod site;
 mod suites;
@@ -43,6 +44,9 @@ macro_rules! tests {
                 clinical_records: suites::clinical_records,
                 round_trip: suites::round_trip,
             }
+
+            // The embedded store is the judge of these.
+            $(tests! { @one $kind, [#[ignore = $needs]], selections, selections::selections })?
         }
     )*};
     (@each $kind:expr, $attributes:tt, $($name:ident: $test:expr,)*) => {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures_util::TryStreamExt;
 use tempfile::TempDir;
 use tokio::runtime::Runtime;
-use xveil_backend::{Backend, BackendConfig, BackendError, Fetched};
+use xveil_backend::{Backend, BackendConfig, BackendError, Budget, Fetched, Selected, Selection};
 use xveil_policy::{Identity, Policy};
 use xveil_rewriter::{DocumentPath, Limits, Rewriter};
 use xveil_test_servers::{Collection, Kind, Server};
@@ -135,6 +135,15 @@ impl Site {
             },
             Err(_) => Reply::Panicked,
         }
+    }
+
+    pub fn select(
+        &self,
+        selections: Vec<Selection>,
+        budget: Budget,
+    ) -> Result<Vec<Selected>, BackendError> {
+        let backend = self.backend.as_ref().expect("documents are stored first");
+        self.runtime.block_on(backend.select(selections, budget))
     }
 
     async fn send(
