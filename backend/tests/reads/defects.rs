@@ -3,7 +3,7 @@
 
 use xveil_test_servers::{Kind, Server};
 
-use crate::{NOTHING, answer, plan};
+use crate::{NOTHING, answer, plan, plan_in};
 
 /// A document; XQuery on it as `$d`; XPath that means the same; the right answer.
 type Defect = [&'static str; 4];
@@ -214,4 +214,28 @@ async fn basex_11() {
 #[ignore = "needs TEST_EXIST"]
 async fn exist() {
     check(Kind::Exist, &[EXIST]).await;
+}
+
+/// eXist-db leaves references in a namespace declaration as they are, so a rule would miss.
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_rule_meets_a_namespace_that_a_declaration_cannot_hold() {
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        for namespace in ["http://x.example/?a=1&b=2", "urn:it's", "urn:a&amp;b", "urn:é"] {
+            let collection = server.collection();
+            let written = namespace.replace('&', "&amp;");
+            let xml =
+                format!("<r xmlns:s=\"{written}\" s:k='secret'>a<s:b>secret</s:b><b>c</b></r>");
+            let path = collection.store("a.xml", xml);
+            let rules = [("accept", "subtree", "/"), ("deny", "node", "//p:b | //@p:k")];
+            for (xpath, right) in [
+                ("concat(/r, count(//*), count(//@*))", "ac20".to_owned()),
+                ("/r", format!("<r xmlns:s=\"{written}\">a<b>c</b></r>")),
+            ] {
+                let plan = plan_in(namespace, &rules, &path, xpath);
+                assert_eq!(answer(&server.backend_config(), plan).await, Ok(right), "{kind:?}");
+            }
+        }
+    }
 }

@@ -28,7 +28,12 @@ fn plan(hidden: &str, path: &str, xpath: &str) -> Plan {
 
 /// Each rule is an effect, a scope and a path.
 fn plan_with(rules: &[(&str, &str, &str)], path: &str, xpath: &str) -> Plan {
-    let mut policy = "subjects = { u = [] }\nnamespaces = { p = 'urn:p' }\n".to_owned();
+    plan_in("urn:p", rules, path, xpath)
+}
+
+/// With the prefix `p` for this namespace.
+fn plan_in(namespace: &str, rules: &[(&str, &str, &str)], path: &str, xpath: &str) -> Plan {
+    let mut policy = format!("subjects = {{ u = [] }}\nnamespaces = {{ p = {namespace:?} }}\n");
     for (effect, scope, path) in rules {
         policy += &format!(
             "[[rule]]\nprivilege = 'read'\nsubject = 'u'\n\
