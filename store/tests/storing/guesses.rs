@@ -249,13 +249,14 @@ fn least(fits: impl Fn(u64) -> bool) -> u64 {
 #[test]
 fn an_update_reaches_the_limit_on_both_twins_or_on_neither() {
     each_pair(|seed, twins| {
-        for operation in [
+        // Only the last operation may change which rules match, as the views may then part.
+        let count = "<x:append select='/r/record[1]'><x:value-of select=\"count(@)\"/></x:append>";
+        for template in [
             "<x:update select=\"@\">b</x:update>",
             "<x:variable name='v' select=\"@\"/><x:remove select='$v[1]'/>",
-            "<x:append select='/r/record[1]'><x:value-of select=\"count(@)\"/></x:append>",
+            &format!("{count}{count}<x:remove select=\"(@)[1]\"/>"),
         ] {
-            let operations = operation.replace('@', &twins.path())
-                + &format!("<x:remove select=\"({})[1]\"/>", twins.path());
+            let operations = template.replace('@', &twins.path());
             let request = modifications(&operations);
             let plan =
                 twins.rewriter.update(&Identity::user("u"), &path(DOCUMENT), &request).unwrap();
