@@ -35,6 +35,20 @@ pub struct Request {
     pub page: Page,
 }
 
+impl Request {
+    /// Whether two replies differ just in what the standard leaves open: whether an expression
+    /// that may fail is evaluated, and which of two is first.
+    pub fn leaves_open(&self, one: &Reply, other: &Reply) -> bool {
+        let is_sound =
+            |reply: &Reply| !reply.is_static_error() && !matches!(reply, Reply::Breakdown(_));
+        one != other
+            && (one.is_error() || other.is_error())
+            && is_sound(one)
+            && is_sound(other)
+            && self.query.to_string().contains(text::MAY_FAIL)
+    }
+}
+
 /// A case for each policy of the scene under which its user sees a document.
 pub fn cases(scenes: Generator, dice: &Dice, root: &str) -> Vec<Case> {
     let mut scene = scenes(dice, root);

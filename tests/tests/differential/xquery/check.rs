@@ -54,6 +54,8 @@ pub struct Tally {
     non_empty: usize,
     errors: usize,
     altered: usize,
+    /// Projection changed whether or how an expression fails.
+    projection_chose: usize,
     verdicts: Vec<Verdict>,
 }
 
@@ -71,7 +73,7 @@ impl fmt::Display for Tally {
             f,
             "{requests} queries, {non_empty}% not empty, {altered}% altered by the policy, "
         )?;
-        write!(f, "{errors}% errors")?;
+        write!(f, "{errors}% errors, {} failing otherwise with projection", self.projection_chose)?;
         if self.verdicts.is_empty() {
             return Ok(());
         }
@@ -147,7 +149,13 @@ impl<'a> Checker<'a> {
             if expected.is_static_error() && tally.is_none() {
                 return Err(Failure::Invalid);
             }
+            let mut projection_chose = false;
             for (way, reply) in self.ways().iter().zip(outcomes.iter().map(Reply::of)) {
+                // A condition that goes to the database runs before the others, which may fail.
+                if *way == WAYS[0] && request.leaves_open(&expected, &reply) {
+                    projection_chose = true;
+                    continue;
+                }
                 if reply != expected
                     || reply.is_static_error()
                     || matches!(reply, Reply::Breakdown(_))
@@ -169,6 +177,7 @@ impl<'a> Checker<'a> {
                 tally.non_empty += usize::from(!expected.is_empty());
                 tally.errors += usize::from(expected.is_error());
                 tally.altered += usize::from(sources.own_reply(request) != expected);
+                tally.projection_chose += usize::from(projection_chose);
                 tally.verdicts.extend(verdict);
             }
         }

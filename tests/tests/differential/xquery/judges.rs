@@ -52,8 +52,10 @@ impl Exhibits {
     /// `documents` ends the declaration of their variable.
     fn query(&self, request: &Request, documents: &str) -> String {
         let declarations = format!(
-            "declare variable $local:uris := ({}); declare variable $local:documents {documents};",
-            self.uris
+            "declare variable $local:uris := ({}); declare variable $local:documents {documents};
+            declare variable $local:is-exist := {}();",
+            self.uris,
+            self.dialect == Dialect::Exist
         );
         text::for_judge(&request.query.to_string(), &declarations, &self.dialect.uri(&request.path))
     }
@@ -102,6 +104,8 @@ impl Basex {
         exhibits: &Exhibits,
         ours: &Reply,
     ) -> Result<Verdict, Reply> {
+        // BaseX trims an instruction that it copies.
+        let ours = &ours.with_instructions_trimmed();
         if self.reply(request, exhibits) == *ours {
             return Ok(Verdict::Agrees);
         }
@@ -109,9 +113,7 @@ impl Basex {
         let apart = Request { query: text::with_steps_apart(&marked).into(), ..request.clone() };
         match self.reply(&apart, exhibits) {
             reply if reply == *ours => Ok(Verdict::AgreesStepByStep),
-            reply if marked.contains(text::MAY_FAIL) && (reply.is_error() || ours.is_error()) => {
-                Ok(Verdict::LeftOpen)
-            }
+            reply if request.leaves_open(ours, &reply) => Ok(Verdict::LeftOpen),
             reply => Err(reply),
         }
     }
@@ -119,7 +121,7 @@ impl Basex {
     fn reply(&mut self, request: &Request, exhibits: &Exhibits) -> Reply {
         let documents = format!(":= ({}) ! parse-xml(.)", exhibits.texts);
         match self.0.query(&exhibits.query(request, &documents)) {
-            Ok(text) => Reply::described(&text, request.page),
+            Ok(text) => Reply::described(&text, request.page).with_instructions_trimmed(),
             Err(message) => match message.split(['[', ']']).nth(1) {
                 Some(code) if code.len() == 8 => Reply::Error(code.to_owned()),
                 _ => Reply::Breakdown(message),

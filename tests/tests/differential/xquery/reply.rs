@@ -50,6 +50,15 @@ impl Reply {
         }
     }
 
+    pub fn with_instructions_trimmed(&self) -> Self {
+        let Self::Items { hits, page } = self else { return self.clone() };
+        let trimmed = |item: &String| match item.starts_with("instruction ") {
+            true => item.trim_end().to_owned(),
+            false => item.replace(" ?>", "?>"),
+        };
+        Self::Items { hits: *hits, page: page.iter().map(trimmed).collect() }
+    }
+
     pub fn is_error(&self) -> bool {
         matches!(self, Self::Error(_))
     }

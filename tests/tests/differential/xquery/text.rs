@@ -11,6 +11,8 @@ pub const FINDS: &str = "¶";
 pub const MAY_FAIL: &str = "¤";
 /// After a `/`, before its step.
 pub const STEP: &str = "¦";
+/// Before a constant in parentheses.
+pub const CONSTANT: &str = "¬";
 /// Between the prolog and the body.
 pub const BODY: &str = "«";
 
@@ -26,12 +28,15 @@ declare function local:collection($uri) {
 declare function local:doc-available($uri) { $uri = $local:uris };
 declare function local:doc($uri) {
   if ($uri = $local:uris) then $local:documents[index-of($local:uris, $uri)]
+  else if ($local:is-exist) then ()
   else error(QName('http://www.w3.org/2005/xqt-errors', 'FODC0002'))
 };
 declare function local:base-uri($node) {
   for $document at $at in $local:documents where $document is $node return $local:uris[$at]
 };
-declare %Q{http://basex.org}inline(0) function local:same($node) { $node };
+declare %Q{http://basex.org}inline(0) function local:same($item) {
+  (# Q{http://basex.org}nondeterministic #) { $item }
+};
 declare function local:describe($item) {
   typeswitch ($item)
     case document-node() return 'document ' || serialize($item)
@@ -54,15 +59,16 @@ pub fn literal(text: &str) -> String {
 }
 
 pub fn for_client(marked: &str) -> String {
-    [START, FINDS, MAY_FAIL, STEP, BODY]
+    [START, FINDS, MAY_FAIL, STEP, CONSTANT, BODY]
         .iter()
         .fold(marked.to_owned(), |text, mark| text.replace(mark, ""))
 }
 
 /// The same query with a call between the steps of its paths, which BaseX cannot see through.
-/// Its optimizer merges `a/ancestor-or-self::b[c]` wrongly, and takes `xml:lang` for `@lang`.
+/// Its optimizer merges `a/ancestor-or-self::b[c]` and `[a < 'b'][a = 'b']` wrongly, and takes
+/// `xml:lang` for `@lang`.
 pub fn with_steps_apart(marked: &str) -> String {
-    marked.replace(STEP, "local:same(.)/")
+    marked.replace(STEP, "local:same(.)/").replace(CONSTANT, "local:same")
 }
 
 /// It gives one string: each item described, percent-encoded, and followed by a comma.
@@ -74,6 +80,7 @@ pub fn for_judge(marked: &str, declarations: &str, start_uri: &str) -> String {
         .replace(MAY_FAIL, "")
         .replace(STEP, "");
     let text = text.replace(" external;", &format!(" := '{}';", EXTERNAL.1));
+    let text = text.replace(CONSTANT, "");
     let (prolog, body) = text.split_once(BODY).unwrap();
     let described =
         format!("for $item in ({body}) return encode-for-uri(local:describe($item)) || ','");

@@ -32,8 +32,9 @@ impl Author<'_> {
         let (dice, name) = (self.dice, self.variable());
         let is_join = scope.loops == 1 && dice.chance(50);
         let nodes = if is_join { self.absolute(scope) } else { self.nodes(scope) };
-        let mut head =
-            format!(" for {name}{}", if dice.chance(6) { " allowing empty" } else { "" });
+        // BaseX gives a result for `allowing empty` even where an outer loop has no item.
+        let allows_empty = dice.chance(10) && scope.loops == 0;
+        let mut head = format!(" for {name}{}", if allows_empty { " allowing empty" } else { "" });
         *scope = scope.with_each(&name, &nodes);
         if dice.chance(15) {
             scope.integers.push(self.variable());

@@ -2,7 +2,7 @@
 
 use super::{Author, Nodes, Scope};
 use crate::syntax::{Sort, Syntax, sorted, syntax};
-use crate::xquery::text::{FINDS, MAY_FAIL, literal};
+use crate::xquery::text::{CONSTANT, FINDS, MAY_FAIL, literal};
 
 const USUAL_VALUES: [&str; 8] = ["a", "b", "1", "2", "10", "i1", "RESTRICTED", ""];
 const PATTERNS: &str = r"^a b$ ^\d+$ [a-c] ^.$ \s ^(1|2|10)$ E.T";
@@ -32,7 +32,7 @@ impl Author<'_> {
             (12, ..) => {
                 syntax![text, format!(" = ({value}, {})", literal(dice.pick(&USUAL_VALUES)))]
             }
-            (13, ..) => syntax![text, format!(" {} {value}", dice.word("!= < >= <="))],
+            (13, ..) => syntax![text, format!(" {} {CONSTANT}({value})", dice.word("!= < >= <="))],
             (14, ..) if scope.may_fail => syntax![MAY_FAIL, text, " eq ", value],
             (15..=17, ..) if scope.may_fail => {
                 syntax![
@@ -60,7 +60,7 @@ impl Author<'_> {
                 syntax![
                     nodes.text.clone(),
                     dice.pick(&[" = ", " = ", " != ", " > "]),
-                    self.value_of(&nodes)
+                    format!("{CONSTANT}({})", self.value_of(&nodes))
                 ]
             }
             5..=6 => {
