@@ -9,7 +9,7 @@ use crate::compile::facts::Kind;
 use crate::compile::ir::{Catch, Expr, Op, TypeCase};
 use crate::model::{Item, Sequence};
 use crate::syntax::NameTest;
-use crate::{Error, Result};
+use crate::{Error, Limit, Result};
 
 impl Scope<'_> {
     #[inline]
@@ -145,7 +145,8 @@ impl Scope<'_> {
     fn count(&self, operand: &Expr) -> Result<Sequence> {
         let mut counter = Counter(0);
         was_stopped(self.each(operand, &mut counter))?;
-        Ok(counter.0.into())
+        let count = i64::try_from(counter.0).map_err(|_| self.meter.exceeded(Limit::Memory))?;
+        Ok(count.into())
     }
 
     /// The atomized value, which may have at most one item.

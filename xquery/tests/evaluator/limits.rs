@@ -87,6 +87,7 @@ fn memory_is_limited() {
             "for $i in HUGE order by $i return $i",
             "for $i in HUGE group by $i return 1",
             "concat#100000000",
+            "count((1 to 9000000000000000000, 1 to 9000000000000000000))",
             "99999999999999999999 to 999999999999999999999",
             "fold-left(1 to 60, 'a', function($a, $_) { $a || $a })",
             "fold-left(1 to 60, 1, function($a, $_) { $a, $a })",
