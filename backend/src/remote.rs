@@ -18,7 +18,7 @@ pub(crate) struct Remote {
     client: Client,
     memory: read::Memory,
     probe: Probe,
-    turn: Turn,
+    turn: Arc<Turn>,
 }
 
 impl Remote {
@@ -27,7 +27,7 @@ impl Remote {
             client,
             memory: read::Memory::default(),
             probe: Probe::default(),
-            turn: Turn::default(),
+            turn: Arc::default(),
         }
     }
 }
@@ -61,8 +61,11 @@ impl Backend for Remote {
 
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
-        let module =
-            update::update(&plan, read::database(&self.client, deadline).await?, budget.time)?;
+        let database = read::database(&self.client, deadline).await?;
+        let Ok(module) = update::update(&plan, database, budget.time) else {
+            let remote = (self.client.clone(), Arc::clone(&self.turn));
+            return computed::update(remote, plan, budget).await;
+        };
         let _turn =
             timeout_at(deadline, self.turn.0.read()).await.map_err(|_| BackendError::Timeout)?;
         let reply = self

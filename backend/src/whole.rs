@@ -60,8 +60,7 @@ impl WholeDocuments for Client {
 }
 
 async fn change(client: &Client, whole: Whole<'_>, budget: Budget) -> Result<(), BackendError> {
-    let is_done = store_or_delete(client, whole, Instant::now() + budget.time).await?;
-    is_done.then_some(()).ok_or(BackendError::Busy)
+    store_or_delete(client, whole, Instant::now() + budget.time).await
 }
 
 /// So the database's parser is never led to a file or a URL.

@@ -7,7 +7,7 @@ use std::time::Instant;
 use tokio::runtime::Handle;
 use xveil_backend::{Backend, Budget};
 use xveil_policy::Identity;
-use xveil_rewriter::{Outcome, Rewriter};
+use xveil_rewriter::{Outcome, RequestError, Rewriter};
 
 use crate::xquery::Session;
 use crate::{ClientQuery, Results, ServiceError, workers, xquery};
@@ -85,6 +85,19 @@ impl Service {
         let (service, dialect, runtime) = (self.clone(), query.dialect, Handle::current());
         let session = Session { service, identity, dialect, runtime, started: Instant::now() };
         workers::run(move || xquery::run_update(&session, &query)).await?
+    }
+
+    /// Runs the XUpdate request in `request.text` with XQuery for its expressions. If it was
+    /// refused `as_xpath` and is no XQuery either, that refusal stands.
+    pub async fn xupdate_in_xquery(
+        &self,
+        identity: Arc<Identity>,
+        request: ClientQuery,
+        as_xpath: Option<RequestError>,
+    ) -> Result<Outcome, ServiceError> {
+        let (service, dialect, runtime) = (self.clone(), request.dialect, Handle::current());
+        let session = Session { service, identity, dialect, runtime, started: Instant::now() };
+        workers::run(move || xquery::run_xupdate(&session, &request, as_xpath)).await?
     }
 
     /// Changes nothing. Dropping the future stops the query.

@@ -14,7 +14,7 @@ use xveil_rewriter::{Answer, Item, Kind as NodeKind, Page};
 use xveil_xml::{TagName, Writer};
 
 use crate::StoreError;
-use crate::budget::{Flow, GO, Meter};
+use crate::budget::{Flow, GO, Meter, STOP};
 use crate::eval::{Focus, Need, Node, Run, Wanted};
 use crate::snapshot::Snapshot;
 use crate::tree::{Binding, DOCUMENT, Id, Kind, Label, Output, Tree};
@@ -168,6 +168,30 @@ impl View {
     #[inline]
     pub fn parent(&self, id: Id) -> Option<Id> {
         (id != DOCUMENT).then(|| self.tree().parent(id))
+    }
+
+    /// The node of this view that a node of the same document, `earlier` in the transaction, has
+    /// become. `None` if it is gone or hidden.
+    pub fn follow(&self, earlier: &Self, id: Id) -> Option<Id> {
+        let [own, earlier] = [self, earlier].map(|view| {
+            view.opened.with_dependent(|_, run| Arc::clone(&run.documents[view.document as usize]))
+        });
+        if Arc::ptr_eq(&own, &earlier) {
+            return Some(id);
+        }
+        let mut id = own.follow(&earlier, id)?;
+        let mut lineage = std::iter::successors(Some(id), |&id| self.parent(id));
+        let is_shown =
+            |id| id == DOCUMENT || self.opened.with_dependent(|_, run| run.shows(self.node(id)));
+        lineage.all(is_shown).then_some(())?;
+        if self.kind(id) == NodeKind::Text {
+            // It may be a later piece of merged text now.
+            let piece = id;
+            self.walk(self.parent(piece)?, Way::Children, Wanted::Any, |child| {
+                (child <= piece).then(|| id = child).map_or(STOP, |()| GO)
+            });
+        }
+        Some(id)
     }
 
     /// Of an element or attribute, or an instruction's target. Else empty.

@@ -1,5 +1,4 @@
-//! An update request on BaseX, whose changes wait in `$progress` for the next statement, or for
-//! the end of the query.
+//! Writes on BaseX, which makes all changes at the end of the query.
 
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -8,7 +7,7 @@ use xveil_rewriter::plan::Statement;
 
 use super::whole;
 use crate::computed::Commit;
-use crate::update::{Library, Request, Sequel, Updates};
+use crate::update::{Library, Request, Updates, operations};
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::new(include_str!("update.xq")));
 
@@ -19,12 +18,17 @@ impl Updates for BasexUpdates {
         &LIBRARY
     }
 
+    /// No statement could see an operation's changes.
     fn body(&self, request: &mut Request, statements: &[Statement], _: Duration) -> String {
-        let opening = self.begin_trial(request);
+        if reads_own_changes(statements) {
+            return request.emitter.refuse("a statement after an operation");
+        }
+        request.sequel = Some("map { 'counts': $counts, 'changes': $changes }".to_owned());
         format!(
-            "{opening}return if (empty($visible)) then update:output('missing') else
+            "{}return if (empty($documents)) then update:output('missing') else
 let $progress := {}
-return (u:commit($visible, $progress), update:output(u:outcome($progress?counts)))",
+return (u:apply($progress?changes), update:output(u:outcome($progress?counts)))",
+            request.opening(),
             request.block(statements)
         )
     }
@@ -44,25 +48,9 @@ else ({}, update:output('done'))",
             changes.join(", ")
         ))
     }
+}
 
-    /// A request is a trial until `u:commit`.
-    fn begin_trial(&self, request: &mut Request) -> String {
-        request.sequel = Some(Sequel {
-            progress: "u:deferred($progress, $counts, $changes)".to_owned(),
-            next_state: |request| {
-                let enter = request.emitter.enter_copies("$progress?versions?document", "$paths");
-                format!("let $progress := u:settled($progress)\n{enter}\n")
-            },
-        });
-        let emitter = &mut request.emitter;
-        let (stored, enter) = (emitter.stored_documents(), emitter.enter_stored());
-        format!(
-            "let $stored := {stored}
-{enter}let $visible := $documents
-let $paths := for $document in $visible return {}
-let $progress := map {{ 'versions': $visible ! map {{ 'document': . }} }}
-",
-            emitter.path("$document")
-        )
-    }
+fn reads_own_changes(statements: &[Statement]) -> bool {
+    let Some((last, earlier)) = statements.split_last() else { return false };
+    operations(earlier) > 0 || matches!(last, Statement::If(_, body) if reads_own_changes(body))
 }

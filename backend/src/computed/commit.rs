@@ -70,12 +70,12 @@ pub(super) async fn commit(
     send(client, &module, &whole, &common_path(parts.paths), deadline).await
 }
 
-/// Without a condition. Gives false if another write of that document is under way.
+/// Without a condition.
 pub(crate) async fn store_or_delete(
     client: &Client,
     whole: Whole<'_>,
     deadline: Instant,
-) -> Result<bool, BackendError> {
+) -> Result<(), BackendError> {
     let (database, server) =
         (read::database(client, deadline).await?, client.server(deadline).await?);
     let (condition, whole) = ("let $is-unchanged := true()\n".into(), [whole]);
@@ -85,7 +85,7 @@ pub(crate) async fn store_or_delete(
         (None, &whole),
         deadline,
     )?;
-    send(client, &module, &whole, &whole[0].0, deadline).await
+    send(client, &module, &whole, &whole[0].0, deadline).await.map(drop)
 }
 
 fn query(

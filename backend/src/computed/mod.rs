@@ -14,6 +14,7 @@ mod edits;
 mod parts;
 mod query;
 mod scope;
+mod xupdate;
 
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
@@ -25,6 +26,7 @@ use xveil_store::{DocumentPatch, Patch, StoreError};
 
 pub(crate) use commit::{Commit, Whole, store_or_delete};
 pub use scope::{Excerpt, Extract, Partial, Scope, Work};
+pub(crate) use xupdate::update;
 
 use self::parts::Parts;
 use crate::transport::Client;

@@ -69,6 +69,10 @@ fn settle(request: &xveil_store::InPlace, meter: &Meter) -> Result<()> {
 }
 
 impl StoredTree {
+    pub fn view(&self) -> &View {
+        &self.view
+    }
+
     pub fn path(&self) -> &str {
         self.view.path()
     }

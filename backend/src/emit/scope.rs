@@ -19,8 +19,6 @@ pub(crate) struct Scope {
     pub stored: Xq,
     /// What stands in for them in a probe.
     pub sample: Option<Xq>,
-    /// Whether they are copies in an update, which have no index.
-    pub on_copies: bool,
     /// Whether `$state` may hold the paths of such copies.
     pub has_paths: bool,
     /// The only names that the documents are checked to have.
@@ -58,7 +56,6 @@ impl Scope {
             stored: variable(&format!("stored{suffix}")),
             suffix,
             sample: None,
-            on_copies: false,
             has_paths: false,
             stored_names: None,
             narrowed: None,
@@ -78,6 +75,6 @@ impl Scope {
 
     /// Whether what is being written is a part of the request that runs on stored documents.
     pub fn has_indexes(&self) -> bool {
-        !self.on_copies && self.sample.is_none() && self.shares()
+        self.sample.is_none() && self.shares()
     }
 }

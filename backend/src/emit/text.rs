@@ -118,10 +118,6 @@ impl Emitter<'_> {
         self.printed(|inner| inner.refuse(reason))
     }
 
-    pub fn path(&mut self, node: &str) -> String {
-        self.printed(|inner| inner.path(&typed(node)))
-    }
-
     pub fn view_bindings(&mut self, element: &str) -> String {
         self.printed(|inner| inner.view_bindings(&typed(element)))
     }
@@ -194,23 +190,7 @@ impl Emitter<'_> {
 
     /// `let` clauses that bind `$state` and `$documents`, from `$stored` as it is now.
     pub fn enter_stored(&mut self) -> String {
-        self.inner.scope.on_copies = false;
-        self.enter("map {}")
-    }
-
-    /// `let` clauses that bind `$stored`, `$state` and `$documents` to copies with these paths.
-    pub fn enter_copies(&mut self, copies: &str, paths: &str) -> String {
-        self.inner.scope.on_copies = true;
-        let paths = format!(
-            "map:merge(for-each-pair($stored, {paths}, \
-             function($copy, $path) {{ map:entry(generate-id($copy), $path) }}))"
-        );
-        format!("let $stored := {copies}\n{}", self.enter(&paths))
-    }
-
-    fn enter(&mut self, paths: &str) -> String {
-        self.inner.scope.has_paths = true;
-        let state = self.printed(|inner| inner.state(&typed(paths)));
+        let state = self.printed(|inner| inner.state(&Form::Map(Vec::new()).into()));
         format!("let $state := {state}\nlet $documents := {}\n", self.printed(|it| it.visible()))
     }
 }

@@ -10,7 +10,7 @@ use xveil_xml::QName;
 use super::repair::UNINDEXED;
 use super::whole::is_open;
 use crate::computed::Commit;
-use crate::update::{Library, Request, Sequel, Updates, operations};
+use crate::update::{Library, Request, Updates, operations};
 
 /// How many times the time limit a request may take once it has changed something.
 const OVERTIME: u32 = 10;
@@ -30,10 +30,7 @@ impl Updates for ExistUpdates {
         let rehearsal =
             if operations(statements) > 1 { request.block(statements) } else { "()".to_owned() };
         let later_limit = (time * OVERTIME).as_millis();
-        request.sequel = Some(Sequel {
-            progress: format!("($progress, $counts, u:apply($changes, {later_limit}))"),
-            next_state: |request| request.emitter.enter_stored(),
-        });
+        request.sequel = Some(format!("($progress, $counts, u:apply($changes, {later_limit}))"));
         let performance = request.block(statements);
         let emitter = &mut request.emitter;
         let (stored, enter) = (emitter.stored_documents(), emitter.enter_stored());
@@ -54,12 +51,6 @@ return u:outcome({performance}))",
         )
     }
 
-    /// Only stored nodes can be changed, so the changes are forgotten.
-    fn begin_trial(&self, request: &mut Request) -> String {
-        let (stored, enter) = (request.emitter.stored_documents(), request.emitter.enter_stored());
-        format!("let $stored := {stored}\n{enter}let $progress := ()\n")
-    }
-
     fn reading(&self, request: &mut Request, reply: &str, needs_indexes: bool) -> String {
         if !needs_indexes {
             return format!("util:shared-lock($stored, {reply})");
@@ -69,7 +60,8 @@ return u:outcome({performance}))",
         format!("util:shared-lock($stored, if (exists({unindexed})) then {failure} else {reply})")
     }
 
-    /// Whole documents are stored and deleted after the lock has ended, under a claim.
+    /// Storing and deleting take a collection's lock, so they must wait until that on the documents
+    /// has ended.
     fn commit(&self, request: &mut Request, commit: &Commit) -> Option<String> {
         let Commit { time, stored, condition, edits, whole, .. } = commit;
         let emitter = &mut request.emitter;
@@ -95,15 +87,12 @@ if (exists({unindexed})) then '{UNINDEXED}' else
         Some(format!(
             "u:limit({limit}000),
 let $all := parse-json({whole})?*
-let $claimed := for $it in $all return if (u:claim($it?path)) then $it?path else ()
-let $reply := if (count($claimed) lt count($all)) then 'conflict' else try {{
 let $obstacles := for $it in $all
   return if (exists($it?xml)) then u:store-obstacle($it?path) else u:delete-obstacle($it?path)
 let $reply := ({locked})
 let $made := if ($reply ne 'done') then () else (u:limit(9223372036854775807),
   for $it in $all return if (exists($it?xml)) then u:store($it?path, $it?xml) else u:delete($it?path))
-return $reply }} catch * {{ 'failed' }}
-return (u:release($claimed), $reply)"
+return $reply"
         ))
     }
 

@@ -199,21 +199,6 @@ declare function u:commit($edits, $read-only) {
   else (u:apply(u:changes($edits), 9223372036854775807), 'done')[last()]
 };
 
-(: No lock covers a document that is not there yet, and storing must not happen under a document's
-   lock. So those who store or delete keep apart by an entry in a cache of the server's. An entry
-   that a failed query has left counts for a minute. :)
-declare function u:claim($path) {
-  let $now := current-dateTime()
-  let $seen := cache:get('xveil', $path)
-  return
-    if (exists($seen) and $seen + xs:dayTimeDuration('PT1M') gt $now) then false()
-    else deep-equal(cache:put('xveil', $path, $now), $seen)
-};
-
-declare function u:release($paths) {
-  let $released := for $path in $paths return cache:remove('xveil', $path) return ()
-};
-
 (: The longest run of these names that leads to a collection. :)
 declare function u:existing($names) {
   max(for $depth in 0 to count($names)

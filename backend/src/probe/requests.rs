@@ -54,12 +54,11 @@ impl Gate<'_> {
         Ok(())
     }
 
-    /// The second operation may run on a copy that the first has made, and copies from the view.
+    /// It copies from the view.
     pub(super) async fn update(&self) -> Result<(), BackendError> {
         let (rewriter, axes) = (rewriter()?, along_each_axis());
         let request = format!(
             "<u:modifications xmlns:u='http://www.xmldb.org/xupdate'>\
-             <u:update select='/list/item[2]/@n'>2</u:update>\
              <u:append select='/list'><u:value-of select=\"{axes}\"/><u:value-of select='/list'/></u:append>\
              </u:modifications>"
         );
@@ -69,7 +68,7 @@ impl Gate<'_> {
         let expected = plan(&rewriter, &format!("concat({axes}, /list)"))?;
         match copied == Judge::new(DOCUMENT)?.string(&expected)? {
             true => Ok(()),
-            false => Err(self.wrong("of an update with two operations")),
+            false => Err(self.wrong("of an update")),
         }
     }
 }

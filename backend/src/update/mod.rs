@@ -45,7 +45,7 @@ impl UpdateReply {
     }
 }
 
-/// `time` is the request's time limit.
+/// `time` is the request's time limit. What the database cannot run is a computed write.
 pub fn update(
     plan: &UpdatePlan,
     database: Database,
@@ -65,7 +65,7 @@ pub(crate) fn trial(
 ) -> Result<Module, Unsupported> {
     let mut request =
         Request::new(Emitter::on_sample(plan.setting(), database.engine(), xml), database);
-    let opening = request.product.begin_trial(&mut request);
+    let opening = request.opening();
     let clauses = request.clauses(plan.statements());
     request.finish(format!("{opening}{clauses}return u:text($content)"))
 }
@@ -73,19 +73,12 @@ pub(crate) fn trial(
 /// A request while its query is written.
 pub(crate) struct Request<'a> {
     pub emitter: Emitter<'a>,
-    /// Without one, each operation's changes are forgotten.
-    pub sequel: Option<Sequel>,
+    /// The new value of `$progress`, once an operation has bound `$counts` and `$changes`. Without
+    /// one, each operation's changes are forgotten.
+    pub sequel: Option<String>,
     pub product: &'static dyn Updates,
     /// Whether an operation may have run since the emitter's `$documents` and `$state` were bound.
     is_stale: bool,
-}
-
-/// What follows once an operation has bound `$counts` and `$changes`.
-pub(crate) struct Sequel {
-    /// The new value of `$progress`.
-    pub progress: String,
-    /// Clauses that bind `$documents` and `$state` anew, before a further statement.
-    pub next_state: fn(&mut Request) -> String,
 }
 
 impl<'a> Request<'a> {
@@ -100,6 +93,12 @@ impl<'a> Request<'a> {
         Ok(module)
     }
 
+    /// Clauses that bind all that the first statement needs.
+    pub fn opening(&mut self) -> String {
+        let (stored, enter) = (self.emitter.stored_documents(), self.emitter.enter_stored());
+        format!("let $stored := {stored}\n{enter}let $progress := ()\n")
+    }
+
     /// An expression for the `$progress` after the statements.
     pub fn block(&mut self, statements: &[Statement]) -> String {
         let clauses = self.clauses(statements);
@@ -109,10 +108,8 @@ impl<'a> Request<'a> {
     fn clauses(&mut self, statements: &[Statement]) -> String {
         let mut clauses = String::new();
         for statement in statements {
-            if std::mem::take(&mut self.is_stale)
-                && let Some(Sequel { next_state, .. }) = self.sequel
-            {
-                clauses += &next_state(self);
+            if std::mem::take(&mut self.is_stale) {
+                clauses += &self.emitter.enter_stored();
             }
             clauses += &match statement {
                 Statement::Bind(slot, binding) => {
@@ -131,7 +128,7 @@ impl<'a> Request<'a> {
     }
 
     fn conclusion(&mut self) -> String {
-        let Some(Sequel { progress, .. }) = &self.sequel else { return String::new() };
+        let Some(progress) = &self.sequel else { return String::new() };
         self.is_stale = true;
         format!("let $progress := {progress}\n")
     }

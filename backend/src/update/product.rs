@@ -16,9 +16,6 @@ pub(crate) trait Updates: Sync {
     /// request's time limit.
     fn body(&self, request: &mut Request, statements: &[Statement], time: Duration) -> String;
 
-    /// Clauses after which statements run as in a request, but change nothing that is stored.
-    fn begin_trial(&self, request: &mut Request) -> String;
-
     /// The expression `reply` on one state of `$stored`.
     fn reading(&self, _request: &mut Request, reply: &str, _needs_indexes: bool) -> String {
         format!("({reply})")

@@ -90,7 +90,7 @@ async fn a_server_that_is_wrong_only_in_updates_is_refused() {
         false => query.into(),
     })
     .await;
-    assert!(detail.contains("an update with two operations"), "{detail}");
+    assert!(detail.contains("of an update"), "{detail}");
 }
 
 #[tokio::test]

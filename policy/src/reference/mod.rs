@@ -21,6 +21,6 @@ pub use error::Error;
 pub use number::Number;
 pub use permissions::{Permissions, applies, covered};
 pub use tree::{Bindings, Label, NodeId, Tree};
-pub use update::{Counts, update, update_within};
+pub use update::{Counts, update, update_together, update_within};
 pub use view::{View, Visibility};
 pub use xpath::{Context, Selected, Value};

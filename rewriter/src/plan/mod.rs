@@ -11,6 +11,7 @@ mod facts;
 mod guard_facts;
 mod locality;
 pub mod node_tests;
+mod outline;
 mod update;
 mod view;
 
@@ -20,6 +21,7 @@ pub use expr::{
     Arithmetic, Axis, Bool, Comparison, Expr, Float, Guard, NamePart, NameSwitch, NameTest,
     NodeTest, Nodes, Num, Numbers, Predicate, Reading, Rounding, Step, Str, Strings,
 };
+pub use outline::{Edit, Expression, Instruction, Outline};
 pub use update::{
     Action, Binding, Content, Operation, Privileges, Statement, UpdatePlan, WritePlan,
 };

@@ -1,5 +1,7 @@
 //! Reads content: literal XML, constructors and `value-of`.
 
+use std::ops::Range;
+
 use roxmltree::{Node, NodeType};
 use xveil_xml::{QName, XML_NAMESPACE, attribute_name, element_name, is_ncname};
 
@@ -42,7 +44,12 @@ impl Update<'_, '_> {
                 (NodeType::Element, _) if instruction(child) == Some("value-of") => {
                     allow_attributes(child, &["select"])?;
                     require_empty(child)?;
-                    self.expression(child, "select", |this, ast| this.value_of(ast, fragment))?;
+                    match self.outline {
+                        Some(_) => self.outline_value_of(child, fragment)?,
+                        None => {
+                            self.expression(child, "select", |it, ast| it.value_of(ast, fragment))?
+                        }
+                    }
                 }
                 (NodeType::Element, _) => fragment.push(self.constructor(child)?),
                 _ => {}
@@ -103,21 +110,38 @@ impl Update<'_, '_> {
 
     fn value_of(&mut self, ast: &Ast, fragment: &mut Fragment) -> Result<(), Fault> {
         if let Form::Variable(variable, _) = ast.form
-            && let Some(declared) = self.scope.iter().find(|it| it.variable == variable)
-            && let Some(content) = &declared.content
+            && let Some(declared) = self.scope.iter().position(|it| it.variable == variable)
+            && self.scope[declared].content.is_some()
         {
-            // Each variable could double the one before it.
-            self.content_bytes += content.bytes;
-            if self.content_bytes > EXPANDED_BYTES {
-                let message = format!("the copied content adds up to over {EXPANDED_BYTES} bytes");
-                return Err(Fault::too_large(ast.span.clone(), message));
-            }
-            content.pieces.iter().for_each(|piece| fragment.push(piece.clone()));
+            self.copy_content(declared, ast.span.clone(), fragment)?;
         } else if ast.value_type() == Type::Nodes {
             fragment.push(Piece::Selected(self.selected(ast)?));
         } else {
             let text = self.lowering.string(ast)?;
             fragment.push(Piece::Text(self.settled_text(text)));
+        }
+        Ok(())
+    }
+
+    /// That of the variable at this place in the scope.
+    pub(super) fn copy_content(
+        &mut self,
+        declared: usize,
+        span: Range<usize>,
+        fragment: &mut Fragment,
+    ) -> Result<(), Fault> {
+        let Some(content) = &self.scope[declared].content else { return Ok(()) };
+        // Each variable could double the one before it.
+        self.content_bytes += content.bytes;
+        self.check_content_bytes(span)?;
+        content.pieces.iter().for_each(|piece| fragment.push(piece.clone()));
+        Ok(())
+    }
+
+    pub(super) fn check_content_bytes(&self, span: Range<usize>) -> Result<(), Fault> {
+        if self.content_bytes > EXPANDED_BYTES {
+            let message = format!("the copied content adds up to over {EXPANDED_BYTES} bytes");
+            return Err(Fault::too_large(span, message));
         }
         Ok(())
     }

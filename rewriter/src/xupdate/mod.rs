@@ -4,14 +4,15 @@ mod content;
 mod fragment;
 mod names;
 mod operations;
+mod outline;
 mod request;
 mod state;
 mod whitespace;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
-use roxmltree::Node;
-use xveil_xml::{XmlError, parse_request};
+use roxmltree::{Document, Node};
+use xveil_xml::{Name, XmlError, parse_request};
 
 use crate::UpdateWarning;
 use crate::error::Fault;
@@ -30,6 +31,11 @@ pub(crate) fn rewrite(
     limits: &Limits,
 ) -> Result<(Vec<Statement>, Vec<UpdateWarning>), Fault> {
     let document = parse_request(text, &limits.xml).map_err(|error| ill_formed(text, error))?;
+    let mut update = Update::new(lowering, policy_namespaces, limits);
+    Ok((update.block(modifications(&document)?)?, update.warnings))
+}
+
+fn modifications<'a, 'input>(document: &'a Document<'input>) -> Result<Node<'a, 'input>, Fault> {
     let root = document.root_element();
     if instruction(root) != Some("modifications") {
         return Err(Fault::new(at(root), "the root element must be `modifications`")
@@ -39,18 +45,14 @@ pub(crate) fn rewrite(
     if root.attribute("version").is_some_and(|version| version != "1.0") {
         return Err(Fault::new(at(root), "only version 1.0 of XUpdate is supported"));
     }
-    let mut update = Update {
-        lowering,
-        policy_namespaces,
-        limits,
-        scope: Vec::new(),
-        statements: Vec::new(),
-        instructions: 0,
-        content_bytes: 0,
-        unused: HashSet::new(),
-        warnings: Vec::new(),
-    };
-    Ok((update.block(root)?, update.warnings))
+    Ok(root)
+}
+
+fn variable_name(element: Node) -> Result<Name, Fault> {
+    allow_attributes(element, &["name", "select"])?;
+    let written = required(element, "name")?;
+    let name = names::resolve(element, written.value(), None);
+    Ok(name.map_err(|message| Fault::new(written.range_value(), message))?.name)
 }
 
 fn ill_formed(text: &str, error: XmlError) -> Fault {
@@ -66,11 +68,7 @@ impl Update<'_, '_> {
         let outer_statements = std::mem::take(&mut self.statements);
         let outer_scope = self.scope.len();
         for element in instructions(parent)? {
-            self.instructions += 1;
-            if self.instructions > self.limits.operations {
-                let message = format!("there are more than {} operations", self.limits.operations);
-                return Err(Fault::too_large(at(element), message));
-            }
+            self.count_instruction(element)?;
             match instruction(element) {
                 Some("variable") => self.variable(element)?,
                 Some("if") => self.condition(element)?,
@@ -87,6 +85,15 @@ impl Update<'_, '_> {
         Ok(statements)
     }
 
+    fn count_instruction(&mut self, element: Node) -> Result<(), Fault> {
+        self.instructions += 1;
+        if self.instructions > self.limits.operations {
+            let message = format!("there are more than {} operations", self.limits.operations);
+            return Err(Fault::too_large(at(element), message));
+        }
+        Ok(())
+    }
+
     fn condition(&mut self, element: Node) -> Result<(), Fault> {
         allow_attributes(element, &["test"])?;
         let test = self.expression(element, "test", |this, ast| this.lowering.boolean(ast))?;
@@ -96,11 +103,7 @@ impl Update<'_, '_> {
     }
 
     fn variable(&mut self, element: Node) -> Result<(), Fault> {
-        allow_attributes(element, &["name", "select"])?;
-        let written = required(element, "name")?;
-        let name = names::resolve(element, written.value(), None)
-            .map_err(|message| Fault::new(written.range_value(), message))?
-            .name;
+        let name = variable_name(element)?;
         let (mut place, mut content) = (None, None);
         let (binding, value_type) = if element.has_attribute("select") {
             request::require_empty(element)?;

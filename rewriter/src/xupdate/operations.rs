@@ -19,12 +19,7 @@ const OPERATIONS: [&str; 7] =
 
 impl Update<'_, '_> {
     pub(super) fn operation(&mut self, element: Node) -> Result<(), Fault> {
-        let name = instruction(element).filter(|name| OPERATIONS.contains(name));
-        let name = name.ok_or_else(|| not_an_operation(element))?;
-        allow_attributes(
-            element,
-            if name == "append" { &["select", "child"] } else { &["select"] },
-        )?;
+        let name = operation_name(element)?;
         let targets = self
             .expression(element, "select", |this, ast| this.current_nodes(ast, "an operation"))?;
         let place = &targets.place;
@@ -121,6 +116,14 @@ impl Update<'_, '_> {
         let value = if needs_value { fragment.text(&mut self.unused) } else { Str::literal("") };
         Ok(Action::Replace { content, value })
     }
+}
+
+/// Checks its attributes too.
+pub(super) fn operation_name<'a>(element: Node<'a, '_>) -> Result<&'a str, Fault> {
+    let name = instruction(element).filter(|name| OPERATIONS.contains(name));
+    let name = name.ok_or_else(|| not_an_operation(element))?;
+    allow_attributes(element, if name == "append" { &["select", "child"] } else { &["select"] })?;
+    Ok(name)
 }
 
 fn not_an_operation(element: Node) -> Fault {

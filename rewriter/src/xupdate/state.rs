@@ -8,7 +8,7 @@ use super::fragment::Fragment;
 use crate::UpdateWarning;
 use crate::limits::Limits;
 use crate::lower::{Bindable, Lowering};
-use crate::plan::{Binding, Statement};
+use crate::plan::{Binding, Outline, Statement};
 use crate::xpath::Type;
 
 pub(super) struct Update<'a, 'b> {
@@ -23,6 +23,8 @@ pub(super) struct Update<'a, 'b> {
     /// Slots that are bound in case they are needed, and so far are not.
     pub unused: HashSet<usize>,
     pub warnings: Vec<UpdateWarning>,
+    /// If the expressions are left as text.
+    pub outline: Option<Outline>,
 }
 
 pub(super) struct Declared {
@@ -34,7 +36,26 @@ pub(super) struct Declared {
     pub after: usize,
 }
 
-impl Update<'_, '_> {
+impl<'a, 'b> Update<'a, 'b> {
+    pub fn new(
+        lowering: Lowering<'b>,
+        policy_namespaces: &'a BTreeMap<String, String>,
+        limits: &'a Limits,
+    ) -> Self {
+        Self {
+            lowering,
+            policy_namespaces,
+            limits,
+            scope: Vec::new(),
+            statements: Vec::new(),
+            instructions: 0,
+            content_bytes: 0,
+            unused: HashSet::new(),
+            warnings: Vec::new(),
+            outline: None,
+        }
+    }
+
     pub fn bind(&mut self, binding: Binding) -> usize {
         let slot = self.lowering.memory.new_slot();
         self.statements.push(Statement::Bind(slot, binding));

@@ -24,7 +24,7 @@ pub(super) fn apply(updates: &[Update], draft: &mut Draft, meter: &Meter) -> Res
     updates.sort_by_key(|it| !matches!(it.action, Action::Insert(InsertPosition::Into, _)));
     let (mut by_document, mut held) = (BTreeMap::<_, Vec<_>>::new(), Held::default());
     for Update { target, action, .. } in updates {
-        let Some(path) = stored_path(target) else { continue };
+        let Some(path) = stored(target).map(StoredTree::path) else { continue };
         let content = content(action.nodes(), &mut held, meter)?;
         let primitive = match action {
             Action::Insert(position, _) => Primitive::Insert(place(*position), content),
@@ -53,8 +53,8 @@ pub(super) fn apply(updates: &[Update], draft: &mut Draft, meter: &Meter) -> Res
     Ok(outcome)
 }
 
-pub(super) fn stored_path(node: &Node) -> Option<&str> {
-    (node.tree() as &dyn Any).downcast_ref::<StoredTree>().map(StoredTree::path)
+pub(super) fn stored(node: &Node) -> Option<&StoredTree> {
+    (node.tree() as &dyn Any).downcast_ref()
 }
 
 fn place(position: InsertPosition) -> Position {
@@ -68,23 +68,28 @@ fn place(position: InsertPosition) -> Position {
 
 /// Copies of the nodes, whose memory goes to `held`.
 fn content(nodes: &[Node], held: &mut Held, meter: &Meter) -> Result<Content> {
-    let mut copier = Copier { content: Content::default(), held, meter };
+    let mut copier = Copier::new(held, meter);
     nodes.iter().try_for_each(|node| node.write(meter, &mut copier))?;
     Ok(copier.content)
 }
 
-struct Copier<'a> {
-    content: Content,
+pub(super) struct Copier<'a> {
+    pub content: Content,
     held: &'a mut Held,
     meter: &'a Meter,
 }
 
-impl Copier<'_> {
+impl<'a> Copier<'a> {
+    pub fn new(held: &'a mut Held, meter: &'a Meter) -> Self {
+        Self { content: Content::default(), held, meter }
+    }
+
+    pub fn hold(&mut self, bytes: usize) -> Result<()> {
+        self.meter.reserve(bytes).map(|()| self.held.add(bytes))
+    }
+
     fn push(&mut self, part: Part, bytes: usize) -> Result<()> {
-        self.meter.reserve(NODE_BYTES + bytes)?;
-        self.held.add(NODE_BYTES + bytes);
-        self.content.push(part);
-        Ok(())
+        self.hold(NODE_BYTES + bytes).map(|()| self.content.push(part))
     }
 }
 

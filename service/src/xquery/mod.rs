@@ -13,9 +13,11 @@ mod run;
 mod surroundings;
 mod update;
 mod variables;
+mod xupdate;
 
 pub(crate) use library::{Foreseen, Library, Session};
 pub use output::is_serialization_parameter;
 pub use plans::{Explained, explain};
 pub(crate) use run::run;
 pub(crate) use update::run as run_update;
+pub(crate) use xupdate::run as run_xupdate;

@@ -48,6 +48,10 @@ impl Variables {
         self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 
+    pub fn set(&mut self, name: &Name, value: Sequence) {
+        self.0.iter_mut().filter(|(own, _)| own == name).for_each(|it| it.1 = value.clone());
+    }
+
     /// Declares those that the query does not, and gives each value its declared type.
     pub fn declare(&mut self, prolog: &mut Prolog) -> Result<()> {
         for (name, value) in &mut self.0 {

@@ -19,7 +19,7 @@ use xveil_xml::{decode_file, read_file};
 pub(crate) use self::origins::Origins;
 pub(crate) use self::save::{Previous, Segment};
 use self::scanner::Bookmark;
-use crate::tree::{Builder, Label, Moves, Output, Tree, Vocabulary};
+use crate::tree::{Builder, Id, Label, Moves, Output, Tree, Vocabulary};
 
 /// For a document that has no folder.
 pub(crate) const NO_FILES: Lookup = &|_| Ok(None);
@@ -46,6 +46,8 @@ struct FileState {
     bookmarks: Vec<Bookmark>,
     /// From the first edit until it is saved.
     origins: Option<Origins>,
+    /// Of each edit since then.
+    moves: Vec<Arc<Moves>>,
 }
 
 impl Document {
@@ -91,7 +93,15 @@ impl Document {
     /// The same file with an edited tree.
     pub fn rebuilt(&self, tree: Tree, moves: &Moves) -> Self {
         let origins = Origins::after(self.file().origins.as_ref(), moves);
-        self.with(tree, FileState { origins: Some(origins), ..FileState::default() })
+        let mut all = self.file().moves.clone();
+        all.push(Arc::new(moves.clone()));
+        self.with(tree, FileState { origins: Some(origins), moves: all, ..FileState::default() })
+    }
+
+    /// What has become of a node of this document as it was `earlier` in the transaction.
+    pub fn follow(&self, earlier: &Self, id: Id) -> Option<Id> {
+        let since = earlier.file().moves.len();
+        self.file().moves.get(since..)?.iter().try_fold(id, |id, moves| moves.follow(id))
     }
 
     /// The same file with the same tree in another vocabulary.

@@ -64,6 +64,7 @@ impl<'a> Builder<'a> {
     /// parent must have the class of the open element.
     pub fn copy(&mut self, source: &Tree, mut range: Range<Id>) {
         if !range.is_empty() && source.kind(range.start).is_text() {
+            self.leaf_stands_for(range.start, 0);
             self.text(source.value(range.start));
             range.start += 1;
         }
@@ -73,6 +74,7 @@ impl<'a> Builder<'a> {
         let (parent, last) = (source.parent(range.start), range.end - 1);
         if source.kind(last).is_text() && source.parent(last) == parent {
             self.copy_markup(source, range.start..last);
+            self.leaf_stands_for(last, 0);
             self.text(source.value(last));
         } else {
             self.copy_markup(source, range);
@@ -84,6 +86,11 @@ impl<'a> Builder<'a> {
     pub fn stands_for(&mut self, id: Id) {
         self.start_child();
         self.moves.rebuilt.push((id, self.tree.len()));
+    }
+
+    /// The same for the text that comes next, or for the attribute so many nodes `ahead`.
+    pub fn leaf_stands_for(&mut self, id: Id, ahead: usize) {
+        self.moves.leaves.push((id, self.tree.len() + ahead as Id));
     }
 
     fn copy_markup(&mut self, source: &Tree, range: Range<Id>) {

@@ -4,15 +4,26 @@ use std::ops::Range;
 
 use super::Id;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Moves {
     /// The runs of whole subtrees that were copied unchanged, in order: old ids, and the new start.
     pub copied: Vec<(Range<Id>, Id)>,
     /// The elements, comments and instructions that were built anew, in order: old id and new.
     pub rebuilt: Vec<(Id, Id)>,
+    /// Likewise the attributes and texts. Texts that have met have one new id.
+    pub leaves: Vec<(Id, Id)>,
 }
 
 impl Moves {
+    /// `None` if the node is gone.
+    pub fn follow(&self, old: Id) -> Option<Id> {
+        let among =
+            |pairs: &[(Id, Id)]| Some(pairs[pairs.binary_search_by_key(&old, |it| it.0).ok()?].1);
+        let run = self.copied.get(self.copied.partition_point(|(run, _)| run.end <= old));
+        let copied = run.and_then(|(run, start)| Some(start + old.checked_sub(run.start)?));
+        copied.or_else(|| among(&self.rebuilt)).or_else(|| among(&self.leaves))
+    }
+
     /// Adds the new places of those of the ascending `old` ids that were copied.
     #[inline]
     pub(super) fn follow_all(&self, mut old: &[Id], new: &mut Vec<Id>) {

@@ -200,3 +200,9 @@ fn last_of_each_name(mut attributes: Vec<Attribute>) -> Vec<Attribute> {
     attributes.reverse();
     attributes
 }
+
+impl super::change::Content {
+    pub fn has_only_attributes(&self) -> bool {
+        self.nodes.pieces.is_empty() && !self.attributes.is_empty()
+    }
+}

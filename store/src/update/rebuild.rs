@@ -97,8 +97,8 @@ impl<'a> Rebuilder<'a> {
         let (edit, kind) = (self.edit(id), self.source.kind(id));
         let stays = !edit.removed && !edit.moved;
         self.insert(&edit.before)?;
-        if stays && !kind.is_text() && !self.is_moving {
-            self.builder.stands_for(id);
+        if stays && !self.is_moving {
+            self.note_origin(id);
         }
         let is_open = stays && kind == Kind::Element;
         if is_open {
@@ -110,6 +110,26 @@ impl<'a> Rebuilder<'a> {
             self.insert(&edit.after)?;
         }
         self.meter.can_hold(self.builder.bytes()).map_continue(|()| is_open)
+    }
+
+    fn note_origin(&mut self, id: Id) {
+        let kind = self.source.kind(id);
+        if !kind.is_text() {
+            self.builder.stands_for(id);
+        } else if self.edit(id).value != Some("") {
+            self.builder.leaf_stands_for(id, 0);
+        }
+        let mut ahead = 0;
+        for attribute in
+            (kind == Kind::Element).then(|| self.source.attributes(id)).into_iter().flatten()
+        {
+            let edit = self.edit(attribute);
+            if !edit.removed {
+                ahead += 1;
+                self.builder.leaf_stands_for(attribute, ahead);
+            }
+            ahead += edit.attributes.len();
+        }
     }
 
     fn moved(&mut self, id: Id) -> Flow {

@@ -50,6 +50,35 @@ pub fn update_within(
     Ok((session.views.iter().map(|view| Arc::clone(view.source())).collect(), session.counts))
 }
 
+/// As XQuery updates: all operations are evaluated on the views before the request, and applied
+/// together. No two may meet in one node, nor in one attribute's name.
+pub fn update_together(
+    policy: &Policy,
+    identity: &Identity,
+    sources: &[Arc<Tree>],
+    modifications: &str,
+) -> Result<(Vec<Arc<Tree>>, Counts), Error> {
+    let request = parse_request(modifications, &Limits::default())
+        .map_err(|error| Error(error.to_string()))?;
+    let views = sources.iter().map(|source| View::new(policy, identity, source));
+    let (views, mut counts) = (views.collect::<Result<_, _>>()?, Counts::default());
+    let session = Session { policy, identity, most_nodes: usize::MAX, views, counts };
+    let scope = Scope { context: Context::new(policy, identity), contents: BTreeMap::new() };
+    let mut operations = Vec::new();
+    for node in request.root_element().children().filter(Node::is_element) {
+        let selected = node_set(session.evaluate(node, required(node, "select")?, &scope)?)?;
+        operations.push((session.operation(node, &scope)?, selected));
+    }
+    let updated = session.views.iter().map(|view| {
+        let each = operations.iter().map(|(operation, selected)| {
+            let here = selected.iter().filter(|node| Arc::ptr_eq(&node.tree, view.tree()));
+            (operation, here.map(|node| node.id).collect())
+        });
+        operation::apply(view, &each.collect::<Vec<_>>(), &mut counts)
+    });
+    Ok((updated.collect(), counts))
+}
+
 impl Session<'_> {
     fn run_block(&mut self, block: Node<'_, '_>, mut scope: Scope) -> Result<(), Error> {
         for node in block.children().filter(Node::is_element) {
@@ -89,7 +118,7 @@ impl Session<'_> {
         for view in &mut self.views {
             let here = selected.extract_if(.., |node| Arc::ptr_eq(&node.tree, view.tree()));
             let targets: Vec<NodeId> = here.map(|node| node.id).collect();
-            let source = operation::apply(view, &operation, &targets, &mut self.counts);
+            let source = operation::apply(view, &[(&operation, targets)], &mut self.counts);
             if source.nodes().len() > self.most_nodes {
                 return Err(Error("the document grows too large".to_owned()));
             }

@@ -47,19 +47,20 @@ struct Editor<'a> {
     dropped_attributes: usize,
 }
 
-/// The new source. `targets` are nodes of the view.
+/// The new source, after each operation on its targets, which are nodes of the view.
 pub(super) fn apply(
     view: &View,
-    operation: &Operation,
-    targets: &[NodeId],
+    operations: &[(&Operation, Vec<NodeId>)],
     counts: &mut Counts,
 ) -> Arc<Tree> {
     let source = view.source();
     let mut editor = Editor { view, source, edits: BTreeMap::new(), dropped_attributes: 0 };
-    for &target in targets {
-        match editor.edit(operation, target, targets) {
-            Some(()) => counts.changed += 1,
-            None => counts.skipped += 1,
+    for (operation, targets) in operations {
+        for &target in targets {
+            match editor.edit(operation, target, targets) {
+                Some(()) => counts.changed += 1,
+                None => counts.skipped += 1,
+            }
         }
     }
     counts.dropped_attributes += editor.dropped_attributes;

@@ -11,6 +11,7 @@ mod judges;
 mod reply;
 mod shrink;
 mod text;
+pub mod updates;
 
 use check::{Checker, Tally};
 use judges::Basex;

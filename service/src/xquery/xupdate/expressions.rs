@@ -1,0 +1,127 @@
+//! The expressions of a request, each as a query of its own.
+
+use std::rc::Rc;
+
+use xveil_rewriter::DocumentPath;
+use xveil_rewriter::plan::Outline;
+use xveil_xml::Name;
+use xveil_xquery::model::{Node, Sequence};
+use xveil_xquery::{Error, Meter, Query, Result, Span, syntax};
+
+use crate::write::Draft;
+use crate::xquery::drafted::Drafted;
+use crate::xquery::host::ViewHost;
+use crate::xquery::library::{Foreseen, Library, Session};
+use crate::xquery::surroundings::Parsed;
+use crate::{ClientQuery, External, ServiceError};
+
+pub(super) struct Expressions<'a> {
+    session: &'a Session,
+    request: &'a ClientQuery,
+    outline: &'a Outline,
+    parsed: Vec<Parsed>,
+    /// Until the draft changes, so that a node is the same in all expressions.
+    library: Option<Rc<Drafted>>,
+}
+
+/// For compiling.
+struct NoDocuments;
+
+impl Library for NoDocuments {
+    fn open(&self, _: &DocumentPath, _: Foreseen, _: &Meter) -> Result<Option<Vec<Node>>> {
+        Ok(None)
+    }
+
+    fn exists(&self, _: &DocumentPath, _: &Meter) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+impl<'a> Expressions<'a> {
+    /// Fails on the first that has a static error, or that updates.
+    pub fn new(
+        session: &'a Session,
+        request: &'a ClientQuery,
+        outline: &'a Outline,
+        meter: &Meter,
+    ) -> Result<Self, ServiceError> {
+        let mut this = Self { session, request, outline, parsed: Vec::new(), library: None };
+        for number in 0..outline.expressions.len() {
+            let parsed = this.parse(number, meter).map_err(|error| this.placed(number, &error))?;
+            this.parsed.push(parsed);
+        }
+        Ok(this)
+    }
+
+    fn parse(&self, number: usize, meter: &Meter) -> Result<Parsed> {
+        let (expression, Session { service, identity, dialect, .. }) =
+            (&self.outline.expressions[number], self.session);
+        let variables = expression.variables.iter().map(|name| External {
+            name: name.local.clone(),
+            namespace: Some(name.namespace.clone()),
+            values: Vec::new(),
+        });
+        let query = ClientQuery {
+            namespaces: expression.namespaces.iter().cloned().collect(),
+            variables: variables.collect(),
+            ..ClientQuery::new(&expression.text, *dialect, self.request.path.clone())
+        };
+        // As much as a parsed query holds at the least.
+        meter.reserve(16 << 10)?;
+        let parsed =
+            Parsed::new(&query, service.rewriter.policy(), identity, &service.limits, meter)?;
+        let host = self.host(&parsed, Rc::new(NoDocuments));
+        if Query::compile(&parsed.module, &host, meter)?.is_updating() {
+            return Err(Error::new("XUST0001", "an expression in XUpdate may not update"));
+        }
+        Ok(parsed)
+    }
+
+    fn host<'p>(&'p self, parsed: &'p Parsed, library: Rc<dyn Library>) -> ViewHost<'p> {
+        let id_attributes = &self.session.service.rewriter.policy().id_attributes;
+        ViewHost { parsed, library, context: None, id_attributes }
+    }
+
+    /// With the line and column of the expression in the request.
+    pub fn placed(&self, number: usize, error: &Error) -> ServiceError {
+        let expression = &self.outline.expressions[number];
+        let mut error = ServiceError::of(error, &expression.text);
+        if let ServiceError::Query(error) = &mut error {
+            let start = expression.offset as u32;
+            error.position = Some(Span { start, end: start }.line_and_column(&self.request.text));
+        }
+        error
+    }
+
+    /// On the draft as it is now.
+    pub fn evaluate(
+        &mut self,
+        number: usize,
+        variables: &[(Name, Sequence)],
+        draft: &mut Draft,
+        meter: &Meter,
+    ) -> Result<Sequence> {
+        for name in &self.outline.expressions[number].variables {
+            meter.spend(variables.len())?;
+            let value = variables.iter().rfind(|(own, _)| own == name).map(|it| it.1.clone());
+            let name = syntax::Name::new(&name.namespace, "", &name.local);
+            self.parsed[number].variables.set(&name, value.unwrap_or_default());
+        }
+        let library = self.library(draft);
+        let host = self.host(&self.parsed[number], library.clone());
+        let ran =
+            Query::compile(&host.parsed.module, &host, meter).and_then(|it| it.run(&host, meter));
+        library.tell_outside(draft).map_err(ServiceError::raise)?;
+        ran.map(|outcome| outcome.value).map_err(|error| self.placed(number, &error).raise())
+    }
+
+    fn library(&mut self, draft: &mut Draft) -> Rc<Drafted> {
+        let new = || Rc::new(Drafted::new(self.session, draft, Rc::default()));
+        Rc::clone(self.library.get_or_insert_with(new))
+    }
+
+    /// After a change, and before a new draft.
+    pub fn forget_documents(&mut self) {
+        self.library = None;
+    }
+}
