@@ -23,13 +23,23 @@ impl Updates for BasexUpdates {
         if reads_own_changes(statements) {
             return request.emitter.refuse("a statement after an operation");
         }
-        request.sequel = Some("map { 'counts': $counts, 'changes': $changes }".to_owned());
-        format!(
-            "{}return if (empty($documents)) then update:output('missing') else
-let $progress := {}
+        let opening = request.opening();
+        let change = match request.text_update(statements) {
+            Some(clauses) => {
+                clauses
+                    + "return (for $text in $texts return u:set-text($text?*, $value), update:output($outcome))"
+            }
+            None => {
+                request.sequel = Some("map { 'counts': $counts, 'changes': $changes }".to_owned());
+                format!(
+                    "let $progress := {}
 return (u:apply($progress?changes), update:output(u:outcome($progress?counts)))",
-            request.opening(),
-            request.block(statements)
+                    request.block(statements)
+                )
+            }
+        };
+        format!(
+            "{opening}return if (empty($documents)) then update:output('missing') else\n{change}"
         )
     }
 

@@ -52,7 +52,7 @@ let $fields := for $part in $parts return u:document-fields($part, 'whole')\n";
         for (number, selection) in extract.selections.iter().enumerate() {
             let hits = match selection.plan.body() {
                 Expr::Nodes(nodes, _) => emitter.nodes(nodes, &Focus::top()),
-                _ => "head($documents)".to_owned(),
+                _ => "()".to_owned(),
             };
             clauses += &format!("let $hits{number} := {hits}\n");
             all.push(format!("$hits{number}"));
@@ -60,8 +60,8 @@ let $fields := for $part in $parts return u:document-fields($part, 'whole')\n";
         }
         let each = all.iter().map(|hits| format!("u:ids({hits})")).collect::<Vec<_>>().join(", ");
         clauses += &format!(
-            "let $hits := ({})
-let $is-many := count($hits) gt {MOST_HITS}
+            "let $hits := (head($documents), {})
+let $is-many := count($hits) gt {MOST_HITS} + 1
 let $whole := if ($is-many) then map {{}} else u:ids(({}))
 let $parts := if ($is-many) then () else u:parts-of($hits, $whole)
 let $fields := if ($is-many) then ('many', '', '', '')

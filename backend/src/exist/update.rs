@@ -27,11 +27,24 @@ impl Updates for ExistUpdates {
     /// eXist-db cannot undo what it did before a time limit struck. So a request of several
     /// operations is first evaluated whole on the unchanged documents, within the limit.
     fn body(&self, request: &mut Request, statements: &[Statement], time: Duration) -> String {
-        let rehearsal =
-            if operations(statements) > 1 { request.block(statements) } else { "()".to_owned() };
-        let later_limit = (time * OVERTIME).as_millis();
-        request.sequel = Some(format!("($progress, $counts, u:apply($changes, {later_limit}))"));
-        let performance = request.block(statements);
+        let change = match request.text_update(statements) {
+            Some(clauses) => format!(
+                "{clauses}return (u:limit({}), for $text in $texts return u:set-text($text?*, $value), $outcome)",
+                i64::MAX
+            ),
+            None => {
+                let is_several = operations(statements) > 1;
+                let rehearsal =
+                    if is_several { request.block(statements) } else { "()".to_owned() };
+                let later_limit = (time * OVERTIME).as_millis();
+                request.sequel =
+                    Some(format!("($progress, $counts, u:apply($changes, {later_limit}))"));
+                format!(
+                    "let $rehearsal := {rehearsal}\nreturn u:outcome({})",
+                    request.block(statements)
+                )
+            }
+        };
         let emitter = &mut request.emitter;
         let (stored, enter) = (emitter.stored_documents(), emitter.enter_stored());
         format!(
@@ -44,8 +57,7 @@ if (exists({})) then '{UNINDEXED}' else
 let $progress := ()
 return if (empty($documents)) then 'missing'
 else if (some $document in $documents satisfies u:is-among($document, $read-only)) then 'read-only'
-else let $rehearsal := {rehearsal}
-return u:outcome({performance}))",
+else {change})",
             time.as_millis(),
             emitter.call("unindexed", &["$stored"])
         )

@@ -126,6 +126,17 @@ declare function u:replace($node, $content) {
   else (u:insert('after', $node, $content), update delete $node)
 };
 
+(: A CDATA section takes no new value. :)
+declare function u:set-text($pieces, $value) {
+  let $first := head($pieces)
+  return (
+    if ($value = '') then update delete $first
+    else if (util:get-sequence-type($first) = 'text()') then update value $first with $value
+    else (update insert text { $value } following $first, update delete $first),
+    for $piece in tail($pieces) return update delete $piece
+  )
+};
+
 (: `update rename` forgets that the children's ids have gaps, after which an appended node gets the
    id of another. A removal marks that again, so what is removed is put in first. :)
 declare function u:rename($element, $name) {

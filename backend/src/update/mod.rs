@@ -8,6 +8,7 @@ mod content;
 mod library;
 mod operation;
 mod product;
+mod text;
 
 use std::time::Duration;
 
