@@ -93,6 +93,8 @@ pub enum Output {
     AsAsked,
     /// Item by item, each serialized as is asked.
     EachAsAsked,
+    /// Item by item, for a wrapper in XML: the method and the media type have no effect.
+    Wrapped,
     /// Item by item, whatever is asked.
     Plain,
 }

@@ -38,6 +38,14 @@ class DelbExistdb(unittest.TestCase):
         with self.assertRaisesRegex(FailedDocumentLoading, "DelbExistdbNotFound"):
             Document("missing.xml", existdb_client=self.login("robert"))
 
-    def test_is_told_that_xquery_is_not_offered(self) -> None:
-        with self.assertRaisesRegex(DelbExistdbQueryError, r"XPath 1\.0"):
+    def test_runs_xquery(self) -> None:
+        query = (
+            "for $file in /patients/* order by name($file) descending return <n>{name($file)}</n>"
+        )
+        for user, expected in [("laporte", ["robert", "franck"]), ("franck", ["franck"])]:
+            result = self.login(user).query(query)
+            self.assertEqual([node.full_text for node in result.iterate_children()], expected)
+
+    def test_is_told_that_node_ids_are_not_offered(self) -> None:
+        with self.assertRaisesRegex(DelbExistdbQueryError, "depends on hidden data"):
             self.login("robert").xpath("//diagnosis")

@@ -51,6 +51,19 @@ class Pyexistdb(unittest.TestCase):
             found = files.filter(diagnosis__contains="pneu")
             self.assertEqual([file.service for file in found], expected)
 
+    def test_orders_pages_and_trims_a_query_set(self) -> None:
+        for user, expected in [
+            ("laporte", ["pneumonia", "tonsillitis"]),
+            ("beaufort", ["RESTRICTED", "RESTRICTED"]),
+            ("robert", ["pneumonia"]),
+        ]:
+            files = QuerySet(File, "/patients/*", self.login(user), COLLECTION)
+            ordered = files.order_by("diagnosis")
+            self.assertEqual([file.diagnosis for file in ordered.only("diagnosis")], expected)
+            self.assertEqual([file.diagnosis for file in ordered[1:2]], expected[1:2])
+            self.assertEqual(set(files.only("diagnosis").distinct()), set(expected))
+            self.assertEqual(files.also("document_name")[0].document_name, "patients.xml")
+
     def test_reports_a_missing_document(self) -> None:
         with self.assertRaisesRegex(ExistDBException, "not found"):
             self.login("robert").getDocument(f"{COLLECTION}/missing.xml")

@@ -34,6 +34,9 @@ impl Reply {
         let style = self.style.as_in(results);
         if let Shape::Exist(options) = &style.shape {
             options.check_start(results)?;
+            if let (true, Body::Items(entries)) = (options.json, &results.body) {
+                return Ok(self.format.json(JSON, &options.json_wrapper(results.hits, entries)));
+            }
         }
         let entries = match &results.body {
             Body::Text { text, .. } => {

@@ -211,3 +211,65 @@ fn basex_reads() {
     assert_statuses(&site, Request::get(&format!("{top}/missing.xml")), 200, 404);
     assert_statuses(&site, get(&url, &[("query", "//i[")]), 500, 400);
 }
+
+#[test]
+#[ignore = "needs a real database"]
+fn exist_db_xquery() {
+    let site = site(Kind::Exist);
+    let url = Dialect::Exist.url(&site.path("a.xml"));
+    let get = |query: &str, wrap| {
+        Request::get(&with(&url, &[("_query", query), ("_wrap", wrap), ("_indent", "no")]))
+    };
+    let by = |options, query| format!("declare option exist:serialize '{options}'; {query}");
+    let hinted =
+        "<a xmlns:json='http://www.json.org'><b json:array='true' json:literal='true'>1</b></a>";
+    for query in [
+        "for $i in //i[@n = '2'] group by $n := $i/@n return <g>{$n}</g>".to_owned(),
+        "1e10, xs:QName('xs:a'), 1.50".into(),
+        by("method=text", "//i[1], 1, 'b'"),
+        by("method=json", "<a n='1'>x{//i[position() < 3], //er}</a>"),
+        by("method=json", hinted),
+        by("method=json", "<a xmlns:j='http://www.json.org'><b j:array='true'>1</b></a>"),
+        by("method=json media-type=application/json", "1, 'a'"),
+        by("method=html media-type=text/html", "<p>a</p>"),
+    ] {
+        assert_equivalent(&site, get(&query, "yes"), false);
+        assert_equivalent(&site, get(&query, "no"), false);
+    }
+    for query in ["()", "//i[1] ! string()", "<a/>, 1, text { '<' }, '<', 5"] {
+        let request = Request::post(&url, exist_envelope("method='json' max='4'", query, ""));
+        let (real, ours) = (site.send_directly(request.clone()).json(), site.send(request).json());
+        for member in ["start", "count", "hits", "data"] {
+            assert_eq!(real.get(member), ours.get(member), "{member} of {query}");
+        }
+    }
+    assert_statuses(
+        &site,
+        get("declare function local:f() { count(//i) }; local:f()", "yes"),
+        400,
+        400,
+    );
+}
+
+#[test]
+#[ignore = "needs a real database"]
+fn basex_xquery() {
+    let site = site(Kind::BasexRest);
+    let url = Dialect::Basex.url(&site.path("a.xml"));
+    let get = |query, method| Request::get(&with(&url, &[("query", query), ("method", method)]));
+    for (query, method) in [
+        ("sum(//@n) * 100000, -1e20, 1e21, 1.5e-7, string(1e10), xs:QName('xs:a')", "basex"),
+        ("for $i in //i[@n = '2'] group by $n := $i/@n return <g>{$n}</g>", "basex"),
+        ("[1, 'a', (2, 3), <a/>]", "basex"),
+        ("1e10, 2, //i[1]", "text"),
+        ("map { 'n': array { //i[position() < 3]/string() } }", "json"),
+        (
+            "<json type='object'><a_0020b type='array'><_ type='number'>1</_></a_0020b></json>",
+            "json",
+        ),
+    ] {
+        assert_equivalent(&site, get(query, method), false);
+    }
+    let without_focus = "declare function local:f() { count(//i) }; local:f()";
+    assert_statuses(&site, get(without_focus, "basex"), 500, 400);
+}

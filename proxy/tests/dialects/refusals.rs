@@ -119,7 +119,6 @@ fn bodies() {
                 "declare a prefix",
             ),
             (exist("", "<extra/>"), "not expected here"),
-            (exist("method='json'", ""), "Accept: application/json"),
             (exist("limit='1'", ""), "`limit` is unknown here"),
             (
                 exist("", &exist_variable("<localname>v</localname>", "node()", "")),

@@ -90,6 +90,34 @@ fn each_dialect_wraps_and_serializes_its_own_way() {
 }
 
 #[test]
+fn exist_db_applies_a_method_only_without_its_wrapper() {
+    let site = site(None, "");
+    let post =
+        |attributes, query| site.post("/exist/rest/db/c", exist_envelope(attributes, query, ""));
+    let query = "declare option exist:serialize 'method=json media-type=application/json'; //i[1]";
+    let (wrapped, bare) = (post("", query), post("wrap='no'", query));
+    wrapped.assert(200, r#"<i n="9" on="2021-03-01">a</i>"#);
+    assert_eq!(wrapped.header("content-type"), Some("application/xml; charset=UTF-8"));
+    assert_eq!(bare.json(), json!({ "n": "9", "on": "2021-03-01", "#text": "a" }));
+    assert_eq!(bare.header("content-type"), Some("application/json; charset=UTF-8"));
+
+    for (query, hits, count, data) in [
+        ("//secret", 0, 0, json!(null)),
+        ("//i/@n", 2, 1, json!("10")),
+        ("0, <a/>, 1, 2", 4, 2, json!(["<a/>", "1"])),
+    ] {
+        let wanted = json!({ "start": 2, "count": count, "hits": hits, "data": data });
+        assert_eq!(post("method='json' start='2' max='2'", query).json(), wanted);
+    }
+}
+
+#[test]
+fn basex_writes_a_double_without_an_exponent_unless_it_is_extreme() {
+    let reply = answer(&site(None, ""), "sum(//@n) * 100000, 1e21, 1.5e-7, string(1e6)");
+    assert_eq!(reply, "200 1900000\n1e21\n1.5e-7\n1.0E6");
+}
+
+#[test]
 fn an_error_has_its_code_and_place_and_a_missing_path_is_not_found() {
     let site = site(None, "");
     let reply = site.send(Dialect::Exist.query("c", "for $i in //i\nreturn xs:integer($i)"));

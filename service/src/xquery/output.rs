@@ -10,7 +10,7 @@ use xveil_xquery::serialize::{Method, Parameters, serialize, serialize_item};
 use xveil_xquery::syntax::{Prolog, ns};
 use xveil_xquery::{Error, Meter, Result};
 
-use crate::vendor::EXIST;
+use crate::vendor::{self, EXIST};
 use crate::{Body, ClientQuery, Dialect, Entry, Output, Results, ServiceError};
 
 /// The vendors' own parameters that change nothing here. A reply is always UTF-8.
@@ -48,6 +48,7 @@ impl Serialization {
     pub fn new(query: &ClientQuery, prolog: &mut Prolog, most_bytes: usize) -> Result<Self> {
         let mut parameters = Parameters::default();
         parameters.indent_width = if query.dialect == Dialect::Exist { 4 } else { 2 };
+        parameters.sequences_as_arrays = query.dialect == Dialect::Exist;
         parameters.max_bytes = most_bytes;
         let mut this = Self { parameters, given: BTreeMap::new() };
         query.parameters.iter().try_for_each(|(name, value)| this.set(name, value))?;
@@ -109,12 +110,13 @@ impl Serialization {
             if bytes <= self.parameters.max_bytes { Ok(()) } else { Err(too_large()) }
         };
         count("")?;
-        let method = self.method(query.dialect).filter(|_| query.output != Output::Plain);
+        let is_as_asked = matches!(query.output, Output::AsAsked | Output::EachAsAsked);
+        let method = self.method(query.dialect).filter(|_| is_as_asked);
         let body = match method {
-            Some(method) if query.output == Output::AsAsked => {
-                let text = serialize(&page, &self.parameters, meter)?;
-                Body::Text { method: method.to_owned(), text }
-            }
+            Some(method) if query.output == Output::AsAsked => Body::Text {
+                method: method.to_owned(),
+                text: self.text(&page, query.dialect, meter)?,
+            },
             _ => {
                 let parameters = self.of_items(query.output);
                 let entries = page.iter().map(|item| {
@@ -128,7 +130,9 @@ impl Serialization {
         };
         let given = |name: &str| self.given.contains_key(name);
         let Parameters { indent, omit_xml_declaration, item_separator, .. } = &self.parameters;
-        let has_type = method.is_some() || given("media-type");
+        // eXist-db calls every reply XML, unless it is told otherwise.
+        let has_type = given("media-type") && query.output != Output::Wrapped
+            || method.is_some() && query.dialect == Dialect::Basex;
         Ok(Results {
             hits: Some(value.len()),
             body,
@@ -139,11 +143,28 @@ impl Serialization {
         })
     }
 
+    fn text(&self, value: &Sequence, dialect: Dialect, meter: &Meter) -> Result<String> {
+        let (mut parameters, mut converted) = (self.parameters.clone(), None);
+        match (parameters.method, dialect) {
+            (Method::Json, _) => converted = vendor::json_value(value, dialect, meter)?,
+            (Method::Adaptive, _) | (_, Dialect::Basex) => {}
+            // It puts no space between values.
+            (_, Dialect::Exist) => {
+                parameters.item_separator.get_or_insert_default();
+            }
+        }
+        serialize(converted.as_ref().unwrap_or(value), &parameters, meter)
+    }
+
     fn of_items(&self, output: Output) -> Parameters {
         let mut parameters = self.parameters.clone();
         match output {
             Output::EachAsAsked => {}
             Output::AsAsked => (parameters.indent, parameters.omit_xml_declaration) = (false, true),
+            Output::Wrapped => {
+                parameters = self.of_items(Output::AsAsked);
+                parameters.method = Method::Xml;
+            }
             Output::Plain => {
                 parameters = Parameters::default();
                 parameters.max_bytes = self.parameters.max_bytes;

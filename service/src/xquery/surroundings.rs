@@ -8,7 +8,7 @@ use xveil_xquery::{Error, Limit, Meter, Result};
 use super::output::Serialization;
 use super::variables::Variables;
 use crate::vendor::{self, Finding, Place};
-use crate::{ClientQuery, Limits};
+use crate::{ClientQuery, Dialect, Limits};
 
 pub(super) struct Parsed {
     pub module: Module,
@@ -36,6 +36,9 @@ impl Parsed {
         let settings =
             Settings { namespaces, modules, vendor_syntax: true, max_depth: Some(limits.nesting) };
         let mut module = syntax::parse(&query.text, &settings)?;
+        if query.dialect == Dialect::Exist {
+            vendor::keep_grouping_nodes(&mut module);
+        }
         let mut variables =
             Variables::new(query, &identity.name, &module.prolog, &limits.text.xml, meter)?;
         variables.declare(&mut module.prolog)?;

@@ -6,3 +6,4 @@ mod documents;
 mod limits;
 mod projection;
 mod site;
+mod vendors;

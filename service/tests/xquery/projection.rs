@@ -72,7 +72,9 @@ async fn nodes_keep_their_surroundings_through_functions_and_maps() {
             ),
             ("map { 'n': //r[@id = '4'] }?n/../age/string()", "7"),
             ("for-each(//r[@id = '6'], root#1)//comment()", "<!--note-->"),
-            ("declare function local:all() { //mark }; count(local:all())", "1"),
+            ("declare function local:all() { //mark }; count(local:all())", "err:XPDY0002"),
+            ("declare function local:all() { count(//mark) }; local:all()", "err:XPDY0002"),
+            ("//mark ! function() { exists(list) }()", "err:XPDY0002"),
         ],
     )
     .await;

@@ -241,7 +241,8 @@ impl<'a> Walk<'a> {
     fn function(&mut self, parameters: &[Variable], body: &mut Expr) {
         let depth = self.scope.depth();
         parameters.iter().for_each(|parameter| self.scope.bind(&parameter.name, Value::lost()));
-        let outer = self.focus.take();
+        // A body has no focus, so no selection may answer for a path that starts from it.
+        let outer = self.focus.replace(Value::default());
         let result = self.value(body);
         self.focus = outer;
         self.lose(&result);

@@ -48,6 +48,11 @@ impl Json<'_, '_> {
         self.out.meter.descend()?;
         match value.single() {
             None if value.is_empty() => self.out.push("null"),
+            None if self.parameters.sequences_as_arrays => {
+                self.members(["[", "]"], 0..value.len(), |json, at| {
+                    json.value(&value.get(at).into())
+                })
+            }
             None => Err(Error::new("SERE0023", format!("JSON cannot hold {}", value.describe()))
                 .with_help("put the items in an array: array { … }")),
             Some(Item::Map(map)) => self.object(map),

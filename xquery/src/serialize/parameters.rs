@@ -74,6 +74,8 @@ pub struct Parameters {
     pub indent: bool,
     /// Spaces for each level. It is no standard parameter.
     pub indent_width: usize,
+    /// Whether JSON takes several items for an array. It is no standard parameter.
+    pub sequences_as_arrays: bool,
     pub item_separator: Option<String>,
     pub omit_xml_declaration: bool,
     pub media_type: Option<String>,
@@ -109,6 +111,7 @@ impl Default for Parameters {
             omit_xml_declaration: true,
             media_type: None,
             max_bytes: usize::MAX,
+            sequences_as_arrays: false,
             given: Vec::new(),
             allow_duplicate_names: false,
             byte_order_mark: false,

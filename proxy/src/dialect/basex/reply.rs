@@ -58,6 +58,11 @@ impl Options {
             match entry {
                 Entry::Node(item) => self.node(out, item, step)?,
                 Entry::Value { text, .. } if self.method == Method::Xml => escape_text(out, text),
+                Entry::Value { item_type, text }
+                    if self.method == Method::Basex && item_type == "xs:double" =>
+                {
+                    out.push_str(&respell_double(text));
+                }
                 Entry::Value { text, .. } => out.push_str(text),
             }
         }
@@ -73,6 +78,15 @@ impl Options {
             Method::Basex | Method::Xml => write_node(out, item, step, 0),
         }
         Ok(())
+    }
+}
+
+/// BaseX's own method keeps the exponent for what is very large or small, as JavaScript does.
+fn respell_double(text: &str) -> String {
+    match text.parse::<f64>().ok().filter(|_| text.contains('E')) {
+        Some(number) if (1e-6..1e21).contains(&number.abs()) => number.to_string(),
+        Some(number) => format!("{number:e}"),
+        None => text.to_owned(),
     }
 }
 

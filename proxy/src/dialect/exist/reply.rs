@@ -1,5 +1,6 @@
 //! eXist-db's `result`, listing and `modifications` documents.
 
+use serde_json::{Value, json};
 use xveil_rewriter::{DocumentPath, Item, Kind};
 use xveil_service::{Dialect, Entry, Results, encode_name};
 use xveil_xml::{escape_attribute, escape_text};
@@ -16,11 +17,13 @@ pub struct Options {
     pub wrap: bool,
     pub typed: bool,
     pub item_per_line: bool,
+    /// Whether the wrapper is eXist-db's JSON object, and not its element.
+    pub json: bool,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { start: 1, wrap: true, typed: false, item_per_line: true }
+        Self { start: 1, wrap: true, typed: false, item_per_line: true, json: false }
     }
 }
 
@@ -33,6 +36,21 @@ impl Options {
         }
         Err(Problem::bad_request("the start of the page is out of range")
             .with_help(format!("the answer's items are numbered from 1 to {hits}")))
+    }
+
+    /// Each item is a string. Only several make an array.
+    pub fn json_wrapper(&self, hits: Option<usize>, entries: &[Entry]) -> Value {
+        let mut items = Vec::from_iter(entries.iter().map(|entry| match entry {
+            Entry::Node(item) if item.kind != Kind::Attribute => {
+                let mut xml = String::new();
+                item.write(&mut xml);
+                xml
+            }
+            Entry::Node(Item { content: text, .. }) | Entry::Value { text, .. } => text.clone(),
+        }));
+        let (hits, count) = (hits.unwrap_or(items.len()), items.len());
+        let data = if count > 1 { Value::from(items) } else { Value::from(items.pop()) };
+        json!({ "start": self.start, "count": count, "hits": hits, "data": data })
     }
 
     pub fn write(

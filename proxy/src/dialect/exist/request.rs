@@ -2,7 +2,7 @@
 
 use roxmltree::Node;
 use xveil_rewriter::{DocumentPath, Page};
-use xveil_service::{ClientQuery, Dialect};
+use xveil_service::{ClientQuery, Dialect, Output};
 use xveil_xml::Limits;
 
 use super::variables::{self, own_name};
@@ -43,6 +43,7 @@ pub fn from_parameters(
         wrap: parameters.take("_wrap").is_none_or(|value| value == "yes"),
         typed: parameters.take("_typed").is_some_and(|value| value.eq_ignore_ascii_case("yes")),
         item_per_line: indent != Some(false),
+        json: false,
     };
     let declaration = parameters.flag("_omit-xml-declaration")? == Some(false);
     parameters.finish(
@@ -76,7 +77,7 @@ pub fn from_envelope(root: Node) -> Result<(Action, Style), Problem> {
     let query = envelope::query_text(root, text)?;
     let (indent, declaration) = serialization(properties, &mut given)?;
     let (mut options, how_many) =
-        attributes(root, &mut given).map_err(|problem| envelope::locate(root, problem))?;
+        attributes(root).map_err(|problem| envelope::locate(root, problem))?;
     options.item_per_line = indent != Some(false);
     let action = action(query, given, &options, how_many);
     Ok((action, Style { shape: Shape::Exist(options), indent: indent == Some(true), declaration }))
@@ -97,7 +98,9 @@ fn serialization(
     properties.refuse("stylesheet", NO_STYLESHEETS)?;
     properties.allow_only("process-xsl-pi", &["no"], NO_STYLESHEETS)?;
     properties.allow_only("expand-xincludes", &["no"], "fetch each included document itself")?;
-    add_unless_usual(query, "media-type", properties.take("media-type"));
+    let is_unusual = |value: &String| !matches!(&**value, "xml" | "application/xml" | "text/xml");
+    let media_type = properties.take("media-type").filter(is_unusual);
+    query.parameters.extend(media_type.map(|value| ("media-type".to_owned(), value)));
     properties.allow_only("add-exist-id", &["none"], "address nodes by XPath")?;
     // The first two do nothing on the real server either.
     properties.ignore(&["wrap", "pretty-print", "encoding", "output-doctype", "highlight-matches"]);
@@ -109,26 +112,22 @@ fn serialization(
 }
 
 /// The options on the envelope's root, and the size of the page.
-fn attributes(root: Node, query: &mut ClientQuery) -> Result<(Options, Option<i64>), Problem> {
+fn attributes(root: Node) -> Result<(Options, Option<i64>), Problem> {
     let mut attributes = Parameters::new("attribute");
     for attribute in root.attributes().filter(|attribute| attribute.namespace().is_none()) {
         attributes.add(attribute.name(), attribute.value())?;
     }
-    add_unless_usual(query, "method", attributes.take("method"));
-    add_unless_usual(query, "media-type", attributes.take("mime"));
-    attributes.ignore(&["cache", "session"]);
+    // On the real server too, any other method has no effect here, and nor has `mime`.
+    let json = attributes.take("method").as_deref() == Some("json");
+    attributes.ignore(&["cache", "session", "mime"]);
     // The real server passes over a `start` or `max` that is no number.
     let how_many = attributes.integer("max").unwrap_or_default();
     let start = attributes.integer("start").unwrap_or_default().unwrap_or(1);
-    let wrap = attributes.take("enclose").or(attributes.take("wrap")).as_deref() != Some("no");
+    let wrap = attributes.take("enclose").or(attributes.take("wrap"));
+    let wrap = json || wrap.as_deref() != Some("no");
     let typed = attributes.take("typed").as_deref() == Some("yes");
     attributes.finish("use `start`, `max`, `wrap` and `typed`")?;
-    Ok((Options { start, wrap, typed, ..Options::default() }, how_many))
-}
-
-fn add_unless_usual(query: &mut ClientQuery, name: &str, value: Option<String>) {
-    let unusual = value.filter(|value| !matches!(&**value, "xml" | "application/xml" | "text/xml"));
-    query.parameters.extend(unusual.map(|value| (name.to_owned(), value)));
+    Ok((Options { start, wrap, typed, json, ..Options::default() }, how_many))
 }
 
 fn action(text: String, given: ClientQuery, options: &Options, how_many: Option<i64>) -> Action {
@@ -137,5 +136,6 @@ fn action(text: String, given: ClientQuery, options: &Options, how_many: Option<
         take: usize::try_from(how_many.unwrap_or(DEFAULT_PAGE)).ok().filter(|&take| take > 0),
         count_hits: options.wrap || options.start != 1,
     };
-    Action::Query(Box::new(ClientQuery { text, page, ..given }))
+    let output = if options.wrap { Output::Wrapped } else { Output::AsAsked };
+    Action::Query(Box::new(ClientQuery { text, page, output, ..given }))
 }
