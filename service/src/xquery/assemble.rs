@@ -108,7 +108,8 @@ fn append(builder: &mut Builder, xml: &str, ends: bool) -> Result<()> {
     let (mut is_first, mut outcome) = (true, Ok(()));
     let read = xveil_xml::read(xml, &ANY_XML, |event| {
         if outcome.is_ok() && (ends || !matches!(event, Event::End)) {
-            outcome = builder.take_event(event, std::mem::take(&mut is_first));
+            let is_outermost = matches!(event, Event::Start(_)) && std::mem::take(&mut is_first);
+            outcome = builder.take_event(event, is_outermost);
         }
     });
     outcome?;

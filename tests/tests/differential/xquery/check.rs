@@ -207,3 +207,19 @@ fn xquery(case: &Case, request: &Request) -> ClientQuery {
     query.page = request.page;
     query
 }
+
+#[test]
+fn a_selected_element_with_a_prefix_inherits_no_default_namespace() {
+    let xml = "<r xmlns='urn:one'><p:b xmlns:p='urn:two' xmlns=''><c/></p:b></r>";
+    let query = format!("{}{}//*:b", text::BODY, text::START).into();
+    let case = Case {
+        documents: vec![("db/a.xml".into(), xml.into())],
+        twins: None,
+        policy: crate::case::OPEN_POLICY.into(),
+        user: "u".into(),
+        dialect: xveil_service::Dialect::Basex,
+        requests: vec![Request { query, path: "db".into(), page: xveil_rewriter::Page::ALL }],
+    };
+    let outcome = Checker::new(&mut Site::new(None), None).check(&case, None);
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}
