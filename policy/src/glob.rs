@@ -76,6 +76,12 @@ impl Glob {
         }
     }
 
+    /// Whether some document below the collection would match.
+    pub fn reaches_below(&self, collection: &str) -> bool {
+        let folder = if collection.is_empty() { String::new() } else { format!("{collection}/") };
+        self.states_after(&folder).iter().any(|&at| at < self.parts.len())
+    }
+
     /// The indexes into `parts` that matching may have reached, in time linear in the path.
     fn states_after(&self, path: &str) -> Vec<usize> {
         let mut states = self.with_skips(vec![0], true);

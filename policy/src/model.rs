@@ -19,11 +19,20 @@ pub enum Privilege {
     Insert,
     Update,
     Delete,
+    Create,
+    Drop,
 }
 
 impl Privilege {
-    pub const ALL: [Self; 5] =
-        [Self::Read, Self::Position, Self::Insert, Self::Update, Self::Delete];
+    pub const ALL: [Self; 7] = {
+        use Privilege::*;
+        [Read, Position, Insert, Update, Delete, Create, Drop]
+    };
+
+    /// Whether it is held on a whole document, for which its root element stands.
+    pub fn is_on_documents(self) -> bool {
+        matches!(self, Self::Create | Self::Drop)
+    }
 
     /// Its word in the policy file.
     pub fn name(self) -> &'static str {
@@ -33,6 +42,8 @@ impl Privilege {
             Self::Insert => "insert",
             Self::Update => "update",
             Self::Delete => "delete",
+            Self::Create => "create",
+            Self::Drop => "drop",
         }
     }
 }

@@ -24,6 +24,7 @@ mod xupdate;
 
 pub use answer::{Answer, Item, Kind, Outcome, Page};
 pub use error::{RequestError, RewriteError};
+pub use guards::Hiding;
 pub use limits::Limits;
 pub use path::{DocumentPath, PathError};
 pub use query::{Bindings, Query, Scalar};

@@ -3,13 +3,16 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, PoisonError, RwLock};
 
-use xveil_policy::{FindingKind, Identity, Indentation, Policy, PolicyError, PolicyFile, Subjects};
+use xveil_policy::{
+    Effect, FindingKind, Identity, Indentation, Policy, PolicyError, PolicyFile, Privilege, Rule,
+    Subjects,
+};
 use xveil_xml::{Name, XML_NAMESPACE};
 
 use crate::error::{RequestError, RewriteError};
-use crate::guards::{Access, Place};
+use crate::guards::{Access, Hiding, Place};
 use crate::lower::Lowering;
-use crate::plan::{Expr, Nodes, Plan, Setting, UpdatePlan, View, WritePlan};
+use crate::plan::{Expr, Nodes, Plan, Reading, Setting, UpdatePlan, View, WritePlan};
 use crate::rules::{Rules, ViewKey};
 use crate::{Bindings, DocumentPath, Limits, Query, RuleWarning, xupdate};
 
@@ -100,6 +103,40 @@ impl Rewriter {
     ) -> Result<Plan, RewriteError> {
         let (setting, document) = self.setting(identity, path)?;
         Ok(Plan { setting, body: Expr::Nodes(Nodes::Documents, document.output_reading()) })
+    }
+
+    /// As [`Self::documents`], for those on which the user holds `create` or `drop`, be they visible
+    /// or not. Nothing but their paths may be read through it.
+    pub fn holding(
+        &self,
+        identity: &Identity,
+        path: &DocumentPath,
+        privilege: Privilege,
+    ) -> Result<Plan, RewriteError> {
+        let mut key = self.rules.key(identity, path);
+        key.in_place_of_read = Some(privilege);
+        let parameters = self.rules.parameters(&key, identity)?;
+        let setting = Setting { path: path.clone(), view: self.compiled(key).view, parameters };
+        Ok(Plan { setting, body: Expr::Nodes(Nodes::Documents, Reading::View) })
+    }
+
+    /// Whether a rule could let the user create a document below the collection.
+    pub fn may_create_in(&self, identity: &Identity, collection: &DocumentPath) -> bool {
+        let subjects = self.policy().subjects.of(identity);
+        let grants = |rule: &Rule| {
+            rule.effect == Effect::Accept
+                && rule.privileges.contains(&Privilege::Create)
+                && rule.subjects.iter().any(|subject| subjects.contains(subject.as_str()))
+                && rule.documents.as_ref().is_none_or(|it| it.reaches_below(collection.as_str()))
+        };
+        let is_possible = |plan: Plan| !plan.setting.view.root.is(false);
+        (self.unrestricted || self.policy().rules.iter().any(grants))
+            && self.holding(identity, collection, Privilege::Create).is_ok_and(is_possible)
+    }
+
+    /// For the document node of the document at `path`.
+    pub fn hiding(&self, identity: &Identity, path: &DocumentPath) -> Result<Hiding, RewriteError> {
+        Ok(Hiding(self.setting(identity, path)?.1))
     }
 
     /// Checks the whole XUpdate request, so that nothing in it can fail later.

@@ -42,6 +42,8 @@ pub(crate) struct ViewKey {
     subjects: Vec<usize>,
     /// For each glob of those subjects, whether the request's path decides it.
     globs: Vec<Option<bool>>,
+    /// `create` or `drop`, if that is to decide alone which documents are in the view.
+    pub in_place_of_read: Option<Privilege>,
 }
 
 impl Rules {
@@ -98,7 +100,7 @@ impl Rules {
         let subjects: Vec<_> =
             names.filter_map(|name| self.by_subject.get(name).copied()).collect();
         let globs = self.globs(&subjects).map(|glob| glob.decide_below(path.as_str())).collect();
-        ViewKey { subjects, globs }
+        ViewKey { subjects, globs, in_place_of_read: None }
     }
 
     fn globs<'a>(&'a self, subjects: &'a [usize]) -> impl Iterator<Item = &'a Glob> {
@@ -145,6 +147,11 @@ impl Rules {
                 }
             }
             branches
+        };
+        let branches = |privilege| match (key.in_place_of_read, privilege) {
+            (None, _) => branches(privilege),
+            (Some(other), Privilege::Read) => branches(other),
+            (Some(_), _) => Vec::new(),
         };
         Access::new(branches, self.policy.indentation)
     }

@@ -8,6 +8,8 @@ use xveil_rewriter::RewriteError;
 use xveil_xquery::serialize::TooLong;
 use xveil_xquery::{Cause, ERROR_NAMESPACE, Error, Span};
 
+use crate::DocumentError;
+
 #[derive(Clone, Debug, thiserror::Error, Diagnostic)]
 pub enum ServiceError {
     #[error(transparent)]
@@ -18,6 +20,8 @@ pub enum ServiceError {
     Rewrite(#[from] RewriteError),
     #[error(transparent)]
     Backend(#[from] BackendError),
+    #[error(transparent)]
+    Document(#[from] DocumentError),
     #[error("the request's thread failed")]
     Bug,
 }

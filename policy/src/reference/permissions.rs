@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Context, Error, NodeId, Tree};
+use super::{Context, Error, Label, NodeId, Tree};
 use crate::{Effect, Identity, Policy, Privilege, Rule, Scope};
 
 /// Whether the rule is about this user and the document at `path`.
@@ -25,7 +25,8 @@ pub fn covered(rule: &Rule, context: &Context, source: &Arc<Tree>) -> Result<Vec
     Ok(nodes)
 }
 
-/// For each node and privilege, the rule that decides.
+/// For each node and privilege, the rule that decides. `create` and `drop` are decided on the root
+/// element alone.
 #[derive(Debug)]
 pub struct Permissions {
     decisions: Vec<[Option<(usize, Effect)>; Privilege::ALL.len()]>,
@@ -39,7 +40,10 @@ impl Permissions {
         for (index, rule) in policy.rules.iter().enumerate() {
             if applies(policy, rule, identity, source.path()) {
                 for node in covered(rule, &context, source)? {
-                    for &privilege in &rule.privileges {
+                    let is_root = source.parent(node) == Some(NodeId::DOCUMENT)
+                        && matches!(source.label(node), Label::Element(..));
+                    let fits = |privilege: &&Privilege| is_root || !privilege.is_on_documents();
+                    for &privilege in rule.privileges.iter().filter(fits) {
                         decisions[node.index()][privilege as usize] = Some((index, rule.effect));
                     }
                 }

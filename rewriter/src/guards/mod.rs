@@ -9,6 +9,7 @@ mod access;
 mod algebra;
 mod decision;
 mod fold;
+mod hiding;
 mod pattern;
 mod place;
 mod scopes;
@@ -19,6 +20,7 @@ mod writes;
 
 pub(crate) use access::Access;
 pub(crate) use decision::Branch;
+pub use hiding::Hiding;
 pub(crate) use pattern::branches;
 pub(crate) use place::{Move, Place};
 pub(crate) use shape::Kinds;

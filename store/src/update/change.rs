@@ -25,6 +25,11 @@ pub enum Primitive {
     Replace(Content),
     /// An element's children give way to this text.
     ReplaceValue(String),
+    /// As `ReplaceValue` on a text node, but the hidden nodes inside it stay between the same words.
+    Retype(String),
+    /// Removes the indentation that the view leaves out before this text node or inside it, which
+    /// another change would bring to light. It needs no privilege.
+    DropUnshownIndentation,
     ReplaceChildren(Content),
     Rename(QName),
     /// Puts this child of the same element there, with its hidden parts and the changes in it.

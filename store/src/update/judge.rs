@@ -80,6 +80,8 @@ impl<'r, 'a> Judge<'r, 'a> {
                 }
                 _ => self.may_relabel(target),
             },
+            Primitive::Retype(_) => fits(target, kind.is_text()).and(self.may_relabel(target)),
+            Primitive::DropUnshownIndentation => fits(target, kind.is_text()),
             Primitive::ReplaceChildren(content) => {
                 let is_fit = content.attributes.is_empty() && content.is_well_formed();
                 fits(target, kind == Kind::Element && is_fit)?;

@@ -13,6 +13,7 @@ mod judge;
 mod operation;
 mod primitives;
 mod rebuild;
+mod retype;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -61,6 +61,11 @@ impl<'c> Editor<'_, '_, 'c> {
                 self.replace_children(target, Insertion::Text(value), has_layout);
             }
             Primitive::ReplaceValue(value) => self.set_value(target, value),
+            Primitive::Retype(value) => self.retype(target, value, has_layout),
+            Primitive::DropUnshownIndentation if has_layout => {
+                self.run.pieces(target).for_each(|piece| self.drop_indentation_before(piece));
+            }
+            Primitive::DropUnshownIndentation => {}
             Primitive::ReplaceChildren(content) => {
                 self.replace_children(target, Insertion::New(&content.nodes), has_layout);
             }

@@ -1,0 +1,100 @@
+//! Whole documents: saving an edited view, creating and deleting. `docs/documents.md` has the
+//! meaning.
+
+mod changes;
+mod difference;
+mod documents;
+mod error;
+mod precondition;
+mod text;
+
+use std::sync::Arc;
+
+use xveil_backend::BackendError;
+use xveil_policy::Identity;
+use xveil_rewriter::plan::UpdatePlan;
+use xveil_rewriter::{DocumentPath, Outcome};
+
+pub use error::DocumentError;
+pub use precondition::{MOST_TAGGED_BYTES, Precondition, Tags, entity_tag};
+pub use text::NewText;
+
+use crate::{Service, ServiceError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Saved {
+    Created,
+    /// With so many changes, which may be none.
+    Changed(usize),
+}
+
+impl Service {
+    /// Makes the user's view of the document look like the text, or creates the document.
+    pub async fn save(
+        &self,
+        identity: Arc<Identity>,
+        path: DocumentPath,
+        text: NewText,
+        precondition: Precondition,
+    ) -> Result<Saved, ServiceError> {
+        if path.as_str().is_empty() {
+            return Err(DocumentError::Unfit("the root is a collection".into()).into());
+        }
+        self.write(identity, vec![path.clone()], move |draft| {
+            draft.require(&path, &precondition)?;
+            draft.save(&path, &text)
+        })
+        .await
+    }
+
+    /// Drops a document, or all visible documents of a collection, and counts them.
+    pub async fn delete(
+        &self,
+        identity: Arc<Identity>,
+        path: DocumentPath,
+        precondition: Precondition,
+    ) -> Result<usize, ServiceError> {
+        documents::below_the_root(&path)?;
+        self.write(identity, vec![path.clone()], move |draft| {
+            draft.require(&path, &precondition)?;
+            match draft.drop_documents(&path)? {
+                0 => Err(BackendError::NotFound.into()),
+                count => Ok(count),
+            }
+        })
+        .await
+    }
+
+    /// Drops the collection's visible documents and creates these, all or none.
+    pub async fn replace_collection(
+        &self,
+        identity: Arc<Identity>,
+        collection: DocumentPath,
+        documents: Vec<(DocumentPath, NewText)>,
+    ) -> Result<(), ServiceError> {
+        documents::below_the_root(&collection)?;
+        self.write(identity, vec![collection.clone()], move |draft| {
+            draft.replace_collection(&collection, &documents).map(drop)
+        })
+        .await
+    }
+
+    /// XUpdate, if the condition holds at its path.
+    pub async fn update_if(
+        &self,
+        identity: Arc<Identity>,
+        plan: Arc<UpdatePlan>,
+        precondition: Precondition,
+    ) -> Result<Outcome, ServiceError> {
+        self.write(identity, vec![plan.setting().path().clone()], move |draft| {
+            draft.require(plan.setting().path(), &precondition)?;
+            draft.update(&plan)
+        })
+        .await
+    }
+
+    /// Decided from the policy alone. Such a collection exists for the user even while it is empty.
+    pub fn may_create_in(&self, identity: &Identity, collection: &DocumentPath) -> bool {
+        self.rewriter.may_create_in(identity, collection)
+    }
+}
