@@ -21,6 +21,7 @@ pub enum ServiceError {
     #[error(transparent)]
     Backend(#[from] BackendError),
     #[error(transparent)]
+    #[diagnostic(transparent)]
     Document(#[from] DocumentError),
     #[error("the request's thread failed")]
     Bug,

@@ -12,6 +12,8 @@ pub enum Command {
     Query(trial::Query),
     /// Apply XUpdate modifications as a user, and print or save the new source
     Update(trial::Update),
+    /// Rehearse a user's save of an edited view, and print the new source
+    Save(trial::Save),
     /// Print a user's materialized view of a document
     View(trial::View),
     /// Print the XQuery that a backend would be sent for a query
@@ -34,6 +36,7 @@ impl Command {
         on_deep_stack(|| match self {
             Self::Query(query) => query.output.conclude(query.run()),
             Self::Update(update) => update.output.conclude(update.run()),
+            Self::Save(save) => save.output.conclude(save.run()),
             Self::View(view) => view.output.conclude(view.run()),
             Self::Rewrite(rewrite) => rewrite.output.conclude(rewrite.run()),
             Self::Check(check) => check.run(),

@@ -17,6 +17,7 @@ mod input;
 mod nodes;
 mod persona;
 mod rehearsal;
+mod saving;
 mod stack;
 mod terminal;
 mod trial;

@@ -5,6 +5,7 @@ mod embedded;
 mod growth;
 mod guesses;
 mod policy;
+mod saves;
 mod serving;
 mod throughput;
 mod updates;
@@ -44,6 +45,8 @@ pub enum Row {
     Axes,
     /// Updates of one node
     Updates,
+    /// One edit saved in a large document
+    Save,
     /// A right guess at a hidden value, against a wrong one
     Guess,
     /// Clients' XQuery, on every backend
@@ -65,6 +68,7 @@ impl Row {
             Self::Memory => serving::memory(bench),
             Self::Axes => growth::axes(bench),
             Self::Updates => updates::measure(bench),
+            Self::Save => saves::measure(bench),
             Self::Xquery => xquery::measure(bench),
             Self::Guess => guesses::measure(bench),
         }

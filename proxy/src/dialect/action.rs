@@ -1,6 +1,7 @@
 //! What a client asks for, in whichever dialect.
 
-use xveil_service::ClientQuery;
+use xveil_rewriter::DocumentPath;
+use xveil_service::{ClientQuery, NewText};
 
 pub enum Action {
     /// A document's view, or a collection's listing.
@@ -9,4 +10,20 @@ pub enum Action {
     Update {
         modifications: String,
     },
+    Write(Write),
+}
+
+/// Of whole documents.
+pub enum Write {
+    Save(NewText),
+    /// BaseX's way to make a database anew, with one document or none.
+    Database(Option<(DocumentPath, NewText)>),
+    Delete,
+}
+
+impl Action {
+    /// A query may turn out to be one too.
+    pub fn is_write(&self) -> bool {
+        matches!(self, Self::Update { .. } | Self::Write(_))
+    }
 }

@@ -59,7 +59,7 @@ impl Format {
         };
         *response.status_mut() = problem.status;
         if problem.status == StatusCode::METHOD_NOT_ALLOWED {
-            let allowed = HeaderValue::from_static("GET, HEAD, POST");
+            let allowed = HeaderValue::from_static("GET, HEAD, POST, PUT, DELETE");
             response.headers_mut().insert(header::ALLOW, allowed);
         }
         response

@@ -26,7 +26,7 @@ use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full};
 use xveil_backend::BackendError;
 
-pub use action::Action;
+pub use action::{Action, Write};
 pub use forgery::check_updating_query;
 pub use format::Format;
 pub use problem::Problem;

@@ -4,7 +4,7 @@ use hyper::StatusCode;
 use serde::Serialize;
 use xveil_backend::json;
 use xveil_rewriter::RequestError;
-use xveil_service::QueryError;
+use xveil_service::{DocumentError, QueryError};
 use xveil_xml::{XmlError, escape_text, is_xml_char};
 
 /// All of it is shown to the client.
@@ -102,6 +102,19 @@ impl From<QueryError> for Problem {
         };
         let (detail, QueryError { help, position, .. }) = (error.summary(), error);
         Self { status, detail, help, position, request_id: None }
+    }
+}
+
+impl From<DocumentError> for Problem {
+    fn from(error: DocumentError) -> Self {
+        let status = match error {
+            DocumentError::Malformed(_) | DocumentError::Unfit(_) => StatusCode::BAD_REQUEST,
+            DocumentError::Forbidden { .. } => StatusCode::FORBIDDEN,
+            DocumentError::Ambiguous { .. } | DocumentError::Taken(_) => StatusCode::CONFLICT,
+            DocumentError::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
+        };
+        let help = miette::Diagnostic::help(&error).map(|help| help.to_string());
+        Self { help, ..Self::new(status, error.to_string()) }
     }
 }
 

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
+use hyper::StatusCode;
 use hyper::body::Frame;
 use hyper::header::{HeaderName, HeaderValue};
 use serde_json::json;
@@ -10,7 +11,7 @@ use xveil_backend::{DocumentStream, Fetched};
 use xveil_rewriter::{DocumentPath, Outcome, UpdateWarning};
 use xveil_service::{Body, Results};
 
-use super::format::{JSON, XML};
+use super::format::{JSON, TEXT, XML};
 use super::style::{Shape, Style};
 use super::{Format, Problem, Response, basex, exist, frames, indent};
 
@@ -107,6 +108,29 @@ impl Reply {
             response.headers_mut().append(WARNING, HeaderValue::from_static(warning.summary));
         }
         response
+    }
+
+    /// Both servers give 201, also for a document that was there.
+    pub fn stored(&self, info: &str) -> Response {
+        let mut response = self.written("stored", info);
+        *response.status_mut() = StatusCode::CREATED;
+        response
+    }
+
+    pub fn deleted(&self, path: &DocumentPath, count: usize) -> Response {
+        match path.as_str().contains(['/', '.']) {
+            true => self.written("deleted", &format!("{count} resource(s) deleted.")),
+            false => self.written("deleted", &format!("Database '{path}' was dropped.")),
+        }
+    }
+
+    /// `info` is BaseX's line, without the time that it took.
+    fn written(&self, kind: &str, info: &str) -> Response {
+        match self.style.shape {
+            _ if self.format.json => self.format.json(JSON, &json!({ "type": kind })),
+            Shape::Exist(_) => self.format.whole(TEXT, String::new()),
+            Shape::Basex(_) => self.format.whole(TEXT, format!("{info}\n")),
+        }
     }
 
     fn document(&self, mut view: DocumentStream) -> Response {

@@ -3,13 +3,13 @@
 use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, header};
 use xveil_rewriter::DocumentPath;
-use xveil_service::Dialect;
+use xveil_service::{Dialect, NewText, Precondition};
 use xveil_xml::Limits;
 
 use super::parameters::{CACHE_BUSTER, Parameters};
 use super::route::{self, dialect_of};
 use super::style::Style;
-use super::{Action, Format, Problem, Reply, basex, envelope, exist, preconditions};
+use super::{Action, Format, Problem, Reply, Write, basex, envelope, exist, preconditions};
 
 const XUPDATE_NAMESPACE: &str = "http://www.xmldb.org/xupdate";
 const FORM: &str = "application/x-www-form-urlencoded";
@@ -18,6 +18,7 @@ const WHAT_TO_POST: &str = "POST a `query` or an XUpdate `modifications` documen
 pub struct Request {
     pub path: DocumentPath,
     pub action: Action,
+    pub precondition: Precondition,
     pub reply: Reply,
 }
 
@@ -28,29 +29,31 @@ pub fn parse(parts: &Parts, body: &[u8], limits: &Limits) -> Result<Request, Pro
     let path = dialect.path(rest).map_err(Problem::bad_request)?;
     let mut parameters = Parameters::new("parameter");
     parameters.add_form(parts.uri.query().unwrap_or_default().as_bytes(), None)?;
-    let (mut action, style) = if parts.method == Method::POST {
-        post(dialect, parts, parameters, body, limits)?
-    } else {
-        from_parameters(dialect, parameters, limits)?
+    let (mut action, style) = match parts.method {
+        Method::POST => post(dialect, parts, parameters, body, limits)?,
+        Method::PUT | Method::DELETE => {
+            // Clients turn these off, and a document is stored as it is sent anyway.
+            parameters.ignore(&["chop", "stripws", "xinclude", CACHE_BUSTER]);
+            parameters.finish("PUT and DELETE take no parameters")?;
+            (Action::Write(write(dialect, parts, &path, body)?), Style::plain(dialect))
+        }
+        _ => from_parameters(dialect, parameters, limits)?,
     };
-    preconditions::check(&parts.headers, &action)?;
+    let precondition = preconditions::read(&parts.headers, &action)?;
     let format = Format::of(parts);
     if let Action::Query(query) = &mut action {
         query.path = path.clone();
         query.page.count_hits |= format.json;
     }
     let reply = Reply::new(format, style);
-    Ok(Request { path, action, reply })
+    Ok(Request { path, action, precondition, reply })
 }
 
 fn check_method(method: &Method) -> Result<(), Problem> {
     let help = match *method {
-        Method::GET | Method::HEAD | Method::POST => return Ok(()),
-        Method::PUT | Method::DELETE | Method::PATCH => {
-            "POST an XUpdate `modifications` document to change nodes; \
-             an administrator adds and removes whole documents on the database itself"
-        }
-        _ => "use GET, HEAD or POST",
+        Method::GET | Method::HEAD | Method::POST | Method::PUT | Method::DELETE => return Ok(()),
+        Method::PATCH => "POST an XUpdate `modifications` document, or PUT the edited document",
+        _ => "use GET, HEAD, POST, PUT or DELETE",
     };
     let detail = format!("the method {method} is not offered");
     Err(Problem::new(StatusCode::METHOD_NOT_ALLOWED, detail).with_help(help))
@@ -74,9 +77,7 @@ fn post(
     body: &[u8],
     limits: &Limits,
 ) -> Result<(Action, Style), Problem> {
-    if parts.headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
-        return Err(unsupported_media("a compressed body is not offered"));
-    }
+    check_coding(parts)?;
     let (media_type, charset) = content_type(parts);
     if body.is_empty() && parts.uri.query().is_none() {
         return Err(Problem::bad_request("the body is empty").with_help(WHAT_TO_POST));
@@ -110,6 +111,40 @@ fn post(
         return Err(unsupported_media("an update from a browser must be labelled as XML"));
     }
     Ok((Action::Update { modifications: text }, Style::plain(dialect)))
+}
+
+fn write(
+    dialect: Dialect,
+    parts: &Parts,
+    path: &DocumentPath,
+    body: &[u8],
+) -> Result<Write, Problem> {
+    if parts.method == Method::DELETE {
+        return Ok(Write::Delete);
+    }
+    check_coding(parts)?;
+    if parts.headers.contains_key(header::CONTENT_RANGE) {
+        return Err(Problem::bad_request("a document can only be saved whole"));
+    }
+    let (media_type, charset) = content_type(parts);
+    if !body.is_empty() && !looks_like_xml(body) && !media_type.ends_with("xml") {
+        return Err(unsupported_media("only XML can be stored"));
+    }
+    let text = NewText { bytes: body.to_vec(), charset };
+    let name = path.as_str();
+    if dialect != Dialect::Basex || name.is_empty() || name.contains(['/', '.']) {
+        return Ok(Write::Save(text));
+    }
+    let document = DocumentPath::parse(&format!("{name}/{name}.xml"));
+    let document = document.map_err(|error| Problem::bad_request(error.to_string()))?;
+    Ok(Write::Database((!body.is_empty()).then_some((document, text))))
+}
+
+fn check_coding(parts: &Parts) -> Result<(), Problem> {
+    if parts.headers.get(header::CONTENT_ENCODING).is_some_and(|coding| coding != "identity") {
+        return Err(unsupported_media("a compressed body is not offered"));
+    }
+    Ok(())
 }
 
 fn unsupported_media(detail: &str) -> Problem {

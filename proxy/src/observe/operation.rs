@@ -7,6 +7,10 @@ pub enum Operation {
     Read,
     Query,
     Update,
+    /// A PUT, unless it has created its document.
+    Save,
+    Create,
+    Delete,
 }
 
 impl Operation {
@@ -16,6 +20,9 @@ impl Operation {
             Self::Read => "read",
             Self::Query => "query",
             Self::Update => "update",
+            Self::Save => "save",
+            Self::Create => "create",
+            Self::Delete => "delete",
         }
     }
 }

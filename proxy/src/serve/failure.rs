@@ -82,6 +82,7 @@ impl Failure {
             (Self::Backend(BackendError::OutcomeUnknown { .. }), _) => "outcome-unknown",
             (_, 403) => "forbidden",
             (_, 404) => "not-found",
+            (_, 409 | 412) => "conflict",
             (_, 408 | 413 | 414 | 422) => "over-limit",
             (_, 429 | 503) => "unavailable",
             (_, 500) => "bug",
@@ -158,6 +159,7 @@ impl From<ServiceError> for Failure {
             ServiceError::Query(error) => Self::Request(error.into()),
             ServiceError::Rewrite(error) => error.into(),
             ServiceError::Backend(error) => error.into(),
+            ServiceError::Document(error) => Self::Request(error.into()),
             ServiceError::Bug => Self::Bug,
         }
     }

@@ -9,7 +9,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Version};
 use xveil_backend::BackendError;
 use xveil_policy::{Day, Identity};
-use xveil_service::{ClientQuery, Service, ServiceError};
+use xveil_service::{ClientQuery, DocumentError, Precondition, Service, ServiceError};
 
 use super::activity::Exchange;
 use super::admission::Permit;
@@ -18,9 +18,9 @@ use super::failure::Failure;
 use super::generation::Generation;
 use super::plans::Work;
 use super::upload::Upload;
-use super::{Server, host};
+use super::{Server, documents, host};
 use crate::auth::{Authenticated, Peer, Refusal};
-use crate::dialect::{self, Action, Format, Problem, Reply, Response};
+use crate::dialect::{self, Action, Format, Problem, Reply, Response, Write};
 use crate::observe::{Ending, Operation, Record};
 
 /// A longer request is parsed where it holds up no other.
@@ -34,6 +34,7 @@ struct Call {
     /// The one policy and set of users that it sees.
     generation: Arc<Generation>,
     head: Parts,
+    precondition: Precondition,
     record: Record,
     permit: Option<Permit>,
     exchange: Exchange,
@@ -51,13 +52,17 @@ impl Server {
         let generation = self.generation.load_full();
         let client = generation.client_address(&head.headers, peer.address);
         let record = Record::new(&self.observer, client, &generation.version);
-        let mut call = Call { server: self, generation, head, record, permit: None, exchange };
+        let (precondition, permit) = Default::default();
+        let mut call =
+            Call { server: self, generation, head, precondition, record, permit, exchange };
 
         let prepared = catching_bugs(call.prepare(&mut upload, peer)).await;
         upload.discard();
         match prepared {
             Err(failure) => call.finish(Err(failure)),
-            Ok((work @ Work::Update(_), reply)) => call.write(work, reply).await,
+            Ok((work @ (Work::Update(..) | Work::Write(..)), reply)) => {
+                call.write(work, reply).await
+            }
             Ok((Work::XQuery(user, query), reply)) => {
                 match catching_bugs(call.read(&user, &query, &reply)).await.transpose() {
                     Some(result) => call.finish(result),
@@ -69,6 +74,17 @@ impl Server {
                 call.finish(result)
             }
         }
+    }
+}
+
+/// Whether a write was refused for a reason that depends on who sent it.
+fn may_pass_with_login(error: &ServiceError) -> bool {
+    match error {
+        ServiceError::Document(error) => !matches!(error, DocumentError::Malformed(_)),
+        ServiceError::Backend(error) => {
+            matches!(error, BackendError::NotFound | BackendError::Taken)
+        }
+        other => matches!(other, ServiceError::Rewrite(_)),
     }
 }
 
@@ -120,9 +136,13 @@ impl Call {
             Action::Update { modifications } => {
                 self.record.asks(Operation::Update, Some(modifications));
             }
+            Action::Write(Write::Save(_)) => self.record.asks(Operation::Save, None),
+            Action::Write(Write::Database(_)) => self.record.asks(Operation::Create, None),
+            Action::Write(Write::Delete) => self.record.asks(Operation::Delete, None),
         }
+        self.precondition = request.precondition;
         if user.is_anonymous()
-            && matches!(request.action, Action::Update { .. })
+            && request.action.is_write()
             && !self.generation.authenticator.guest_may_write()
         {
             self.record.path = Some(request.path);
@@ -215,11 +235,18 @@ impl Call {
                 let (results, outcome) = ended?;
                 Ok(reply.results_of_update(&results, &outcome))
             }
-            Work::Update(plan) => {
+            Work::Update(user, plan) => {
                 plan.warnings().iter().for_each(|warning| self.record.warn(warning));
                 let is_anonymous = self.is_anonymous();
-                let changed = match backend.update(Arc::clone(&plan), budget).await {
-                    Err(BackendError::NotFound) if is_anonymous => 0,
+                let (service, precondition) = (self.service(), self.precondition.clone());
+                let outcome = match precondition == Precondition::default() {
+                    true => backend.update(Arc::clone(&plan), budget).await.map_err(Into::into),
+                    false => {
+                        Box::pin(service.update_if(user, Arc::clone(&plan), precondition)).await
+                    }
+                };
+                let changed = match outcome {
+                    Err(error) if is_anonymous && may_pass_with_login(&error) => 0,
                     outcome => self.record.changes.insert(outcome?).changed,
                 };
                 // Many clients log in only when asked to. With nothing changed, they can send it again.
@@ -228,11 +255,24 @@ impl Call {
                 }
                 Ok(reply.updated(changed, plan.warnings()))
             }
-            Work::Fetch(plan) => {
-                let fetched = self.service().fetch(Arc::clone(&plan)).await?;
-                let response = reply.fetched(plan.setting().path(), fetched)?;
+            Work::Write(user, path, write) => {
+                let (service, precondition) = (self.service(), self.precondition.clone());
+                let (asked, record) = ((user, path, write), &mut self.record);
+                match Box::pin(documents::write(&service, asked, precondition, reply, record)).await
+                {
+                    Err(error) if self.is_anonymous() && may_pass_with_login(&error) => {
+                        Err(LOGIN_NEEDED)
+                    }
+                    response => Ok(response?),
+                }
+            }
+            Work::Fetch(user, plan) => {
+                let service = self.service();
+                let response = documents::fetch(&service, (&user, plan), &self.precondition, reply);
+                let response = Box::pin(response).await?;
                 Ok(match (&self.head.method, self.head.version) {
                     (&Method::HEAD, _) => response,
+                    _ if response.status() == StatusCode::NOT_MODIFIED => response,
                     (_, Version::HTTP_10) => {
                         Box::pin(body::with_length(response, budget.result_bytes)).await?
                     }

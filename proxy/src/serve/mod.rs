@@ -4,6 +4,7 @@ mod activity;
 mod admission;
 mod body;
 mod connection;
+mod documents;
 mod failure;
 mod generation;
 mod handler;

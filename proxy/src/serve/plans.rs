@@ -13,7 +13,7 @@ use xveil_xml::Name;
 use super::failure::Failure;
 use crate::auth::Authenticated;
 use crate::cache::CacheByHash;
-use crate::dialect::{self, Action};
+use crate::dialect::{self, Action, Write};
 use crate::observe::Metrics;
 
 /// A plan grows with its request, which counts as one more entry for each so many bytes.
@@ -28,10 +28,11 @@ pub struct Plans {
 
 /// What the backend is asked to do.
 pub enum Work {
-    Fetch(Arc<Plan>),
+    Fetch(Arc<Identity>, Arc<Plan>),
     XPath(Arc<Identity>, Arc<Query>, Arc<Plan>, Page),
     XQuery(Arc<Identity>, Box<ClientQuery>),
-    Update(Arc<UpdatePlan>),
+    Update(Arc<Identity>, Arc<UpdatePlan>),
+    Write(Arc<Identity>, DocumentPath, Write),
 }
 
 /// All that a plan depends on but the policy, with which the cache goes.
@@ -79,14 +80,19 @@ impl Plans {
     ) -> Result<Work, Failure> {
         let user = dated(user.identity(), today);
         Ok(match action {
-            Action::Fetch => Work::Fetch(self.documents(&user, path, metrics)?),
+            Action::Fetch => {
+                let plan = self.documents(&user, path, metrics)?;
+                Work::Fetch(user, plan)
+            }
             Action::Query(query) => match self.xpath(&user, &query, metrics)? {
                 Some((xpath, plan)) => Work::XPath(user, xpath, plan, query.page),
                 None => Work::XQuery(user, query),
             },
             Action::Update { modifications } => {
-                Work::Update(Arc::new(self.rewriter.update(&user, path, &modifications)?))
+                let plan = self.rewriter.update(&user, path, &modifications)?;
+                Work::Update(user, Arc::new(plan))
             }
+            Action::Write(write) => Work::Write(user, path.clone(), write),
         })
     }
 
@@ -163,9 +169,10 @@ fn dated(identity: &Arc<Identity>, today: Day) -> Arc<Identity> {
 impl Work {
     pub fn path(&self) -> &DocumentPath {
         match self {
-            Self::Fetch(plan) | Self::XPath(_, _, plan, _) => plan.setting().path(),
+            Self::Fetch(_, plan) | Self::XPath(_, _, plan, _) => plan.setting().path(),
             Self::XQuery(_, query) => &query.path,
-            Self::Update(plan) => plan.setting().path(),
+            Self::Update(_, plan) => plan.setting().path(),
+            Self::Write(_, path, _) => path,
         }
     }
 }
@@ -237,7 +244,7 @@ mod tests {
                 (&path, Action::Fetch),
                 &Metrics::default(),
             ) {
-                Ok(Work::Fetch(plan)) => plan,
+                Ok(Work::Fetch(_, plan)) => plan,
                 _ => panic!("no plan"),
             }
         });

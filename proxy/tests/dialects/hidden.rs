@@ -94,7 +94,7 @@ fn replies_keep_every_byte(backend: Backend) {
     for ((request, before), after) in requests.iter().zip(&before).zip(replies(&site)) {
         assert!(*before == after, "{request:?}\n{before:?}\n{after:?}\n{:?}", after.chunks);
         assert!(matches!(after.status, 200 | 400 | 404), "{request:?}\n{after:?}");
-        for header in ["etag", "last-modified", "created"] {
+        for header in ["last-modified", "created"] {
             assert_eq!(after.header(header), None);
         }
     }

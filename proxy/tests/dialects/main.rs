@@ -12,6 +12,7 @@ mod cases;
 mod ccda;
 mod clients;
 mod collections;
+mod documents;
 mod equivalence;
 mod exist;
 mod hidden;

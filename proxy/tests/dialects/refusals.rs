@@ -146,12 +146,10 @@ fn bodies() {
 
 #[test]
 fn methods_and_interfaces() {
-    let writes = ["PUT", "DELETE", "PATCH"].into_iter();
-    let writes =
-        writes.flat_map(|method| [EXIST, BASEX].map(|url| Request::new(method, url).body("<a/>")));
+    let writes = [EXIST, BASEX].map(|url| Request::new("PATCH", url).body("<a/>"));
     assert_refused(405, writes.map(|request| (request, "POST an XUpdate")));
     let reply = Site::open(XML).send(Request::new("OPTIONS", EXIST));
-    assert_eq!((reply.status, reply.header("allow")), (405, Some("GET, HEAD, POST")));
+    assert_eq!((reply.status, reply.header("allow")), (405, Some("GET, HEAD, POST, PUT, DELETE")));
     assert_refused(
         404,
         [

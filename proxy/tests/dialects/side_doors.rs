@@ -75,7 +75,7 @@ fn stored_queries_are_neither_run_nor_shown() {
     let (path, url) = (site.path("run.xq"), url(&site, "run.xq"));
     let put = Request::new("PUT", &url).header("Content-Type", "application/xquery");
     let put = put.body(format!("doc('/db/{}')", site.path("vault.xml")));
-    assert_eq!(site.send(put.clone()).status, 405);
+    assert_eq!(site.send(put.clone()).status, 415);
     assert_eq!(site.send_directly(put).status, 201);
     let allow =
         format!("xs:anyURI('/db/{path}') ! (sm:chown(., '{ACCOUNT}'), sm:chmod(., 'rwx------'))");

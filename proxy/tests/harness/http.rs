@@ -184,7 +184,7 @@ impl<S: Read + Write> Connection<S> {
                 self.append(&mut reply.body, size)?;
                 self.line()?;
             }
-        } else {
+        } else if reply.status != 304 {
             self.0.read_to_end(&mut reply.body)?;
         }
         Ok(reply)

@@ -34,7 +34,7 @@ fn a_condition_is_honoured_or_refused() {
         ("If-Match", "\"1\"", 412, 412),
         ("If-Match", "*", 200, 200),
         ("If-None-Match", "\"1\"", 200, 200),
-        ("If-None-Match", "*", 412, 412),
+        ("If-None-Match", "*", 304, 412),
         ("If-Unmodified-Since", date, 412, 412),
         ("If-Modified-Since", date, 200, 412),
         ("If", "([\"1\"])", 412, 412),
@@ -42,8 +42,8 @@ fn a_condition_is_honoured_or_refused() {
         let send = |request: Request| proxy.send(request.header(name, value).user("ann"));
         let append = |path| send(Request::update(path, "<x:append select='/r'><a/></x:append>"));
         assert_eq!(send(Request::get("/rest/d.xml")).status, read, "{name}");
-        append("d.xml").assert(update, if update == 412 { name } else { "" });
-        assert_eq!(append("missing.xml").status, if update == 412 { 412 } else { 404 });
+        append("d.xml").assert(update, if update == 412 { "condition" } else { "" });
+        assert_eq!(append("missing.xml").status, if name.ends_with("Match") { 404 } else { 412 });
         applied += usize::from(update == 200);
         assert_eq!(proxy.value("ann", "d.xml", "count(//a)"), applied.to_string());
     }

@@ -83,6 +83,9 @@ fn calls_are_checked_and_change_no_file() {
     call(json!({"call": "explain", "document": 0, "node": 99})).assert(400, "no node 99");
     call(json!({"call": "query", "document": 0, "xpath": "(".repeat(9999)})).assert(400, "column");
     assert_eq!(call(json!({"call": "save"})).status, 400);
+    let edited = before.replace("pneumonia", "asthma");
+    let saved = call(json!({"call": "update", "document": 0, "xupdate": edited})).json();
+    assert_eq!(saved["changes"][0]["after"], "<diagnosis>asthma</diagnosis>");
     let xupdate =
         "<x:remove select='//franck//text()'/><x:append select='//robert/*'><b/></x:append>";
     let preview = call(json!({"call": "update", "document": 0, "xupdate": xupdate})).json();

@@ -14,6 +14,7 @@ mod explain;
 mod guide;
 mod loading;
 mod page;
+mod saving;
 mod support;
 mod uncover;
 mod verify;

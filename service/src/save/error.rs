@@ -4,7 +4,7 @@ use xveil_policy::Privilege;
 use xveil_xml::XmlError;
 
 /// A `node` is an XPath on the user's view, or a document's path for `create` and `drop`.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
 pub enum DocumentError {
     #[error("the document cannot be read as XML: {0}")]
     Malformed(String),
@@ -13,23 +13,13 @@ pub enum DocumentError {
     #[error("the privilege `{}` is missing on {node}", privilege.name())]
     Forbidden { privilege: Privilege, node: String },
     #[error("it is not clear what has become of {node}, which may have hidden parts")]
+    #[diagnostic(help("save the changes to it one at a time, or make them with an update"))]
     Ambiguous { node: String },
     #[error("the path {0} is taken")]
     Taken(String),
     #[error("the document is not as the request's condition demands")]
+    #[diagnostic(help("fetch it again, and repeat the edit on that"))]
     PreconditionFailed,
-}
-
-impl DocumentError {
-    pub fn help(&self) -> Option<&'static str> {
-        match self {
-            Self::Ambiguous { .. } => {
-                Some("save the changes to it one at a time, or make them with an update")
-            }
-            Self::PreconditionFailed => Some("fetch it again, and repeat the edit on that"),
-            _ => None,
-        }
-    }
 }
 
 impl From<XmlError> for DocumentError {

@@ -10,7 +10,6 @@ mod text;
 
 use std::sync::Arc;
 
-use xveil_backend::BackendError;
 use xveil_policy::Identity;
 use xveil_rewriter::plan::UpdatePlan;
 use xveil_rewriter::{DocumentPath, Outcome};
@@ -56,11 +55,8 @@ impl Service {
     ) -> Result<usize, ServiceError> {
         documents::below_the_root(&path)?;
         self.write(identity, vec![path.clone()], move |draft| {
-            draft.require(&path, &precondition)?;
-            match draft.drop_documents(&path)? {
-                0 => Err(BackendError::NotFound.into()),
-                count => Ok(count),
-            }
+            draft.require_existing(&path, &precondition)?;
+            draft.drop_documents(&path)
         })
         .await
     }
@@ -71,9 +67,11 @@ impl Service {
         identity: Arc<Identity>,
         collection: DocumentPath,
         documents: Vec<(DocumentPath, NewText)>,
+        precondition: Precondition,
     ) -> Result<(), ServiceError> {
         documents::below_the_root(&collection)?;
         self.write(identity, vec![collection.clone()], move |draft| {
+            draft.require(&collection, &precondition)?;
             draft.replace_collection(&collection, &documents).map(drop)
         })
         .await
@@ -87,7 +85,7 @@ impl Service {
         precondition: Precondition,
     ) -> Result<Outcome, ServiceError> {
         self.write(identity, vec![plan.setting().path().clone()], move |draft| {
-            draft.require(plan.setting().path(), &precondition)?;
+            draft.require_existing(plan.setting().path(), &precondition)?;
             draft.update(&plan)
         })
         .await

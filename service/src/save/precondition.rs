@@ -1,13 +1,14 @@
 //! Entity tags, and the conditions that a request puts on them.
 
 use sha2::{Digest, Sha256};
+use xveil_backend::BackendError;
 use xveil_rewriter::DocumentPath;
 
 use super::DocumentError;
 use crate::{Draft, ServiceError};
 
 /// A longer view has no tag: it would have to be held whole before its first byte is sent.
-pub const MOST_TAGGED_BYTES: usize = 4 << 20;
+pub const MOST_TAGGED_BYTES: usize = 1 << 20;
 
 /// For a view as the backends write it. It is without its quotes.
 pub fn entity_tag(view: &[u8]) -> Option<String> {
@@ -49,6 +50,17 @@ impl Precondition {
 }
 
 impl Draft<'_, '_> {
+    pub(super) fn require_existing(
+        &mut self,
+        path: &DocumentPath,
+        precondition: &Precondition,
+    ) -> Result<(), ServiceError> {
+        if self.documents(path)?.is_empty() {
+            return Err(BackendError::NotFound.into());
+        }
+        self.require(path, precondition)
+    }
+
     pub(super) fn require(
         &mut self,
         path: &DocumentPath,

@@ -69,6 +69,7 @@ impl Host for ViewHost<'_> {
             .or_else(|| self.of_projection(name))
             .or_else(|| vendor::locating(name, arity))
             .or_else(|| vendor::output(name, arity))
+            .or_else(|| vendor::storing(name, arity))
             .or_else(|| vendor::standalone(name, arity))
     }
 

@@ -54,7 +54,7 @@ pub fn known_edits(site: &mut Site) {
         ("<l><a><r>Ada<s/></r><x/></a><b><y/></b></l>", "<l><a><x/></a><b><y/><r>Ada</r></b></l>", "become of /l/a/r,"),
         ("<l><r>Ada<s/></r></l>", "<l><w><r>Ada</r></w></l>", "not clear"),
         // Names and attributes.
-        ("<l><ada pin='1'><b>1</b><s/></ada></l>", "<m><eve><b>1</b></eve></m>", "<m><eve pin='1'><b>1</b><s/></eve></m>"),
+        ("<l><ada pin='1'><b>1</b><s/></ada></l>", "<l><eve><b>1</b></eve></l>", "<l><eve pin='1'><b>1</b><s/></eve></l>"),
         ("<l a='1' b='2' pin='3' c='4'/>", "<l d='2' a='5' e='6' pin='7'/>", "<l a='5' d='2' pin='3' e='6'/>"),
         // Running text.
         ("<p>Dear <s/>, see <s/> soon</p>", "<p>My dear , see  soon</p>", "<p>My dear <s/>, see <s/> soon</p>"),
@@ -85,7 +85,7 @@ pub fn known_edits(site: &mut Site) {
 #[rustfmt::skip]
 pub fn refusals(site: &mut Site) {
     let source = "<l>\n <a k='1'>x</a>\n <s/>\n <b>y</b>\n</l>";
-    site.set_policy(&(policy("'position'", "/l/s") + &rule("accept", "'update'", "//b")));
+    site.set_policy(&(policy("'read'", "/l/s") + &rule("accept", "'update'", "//b")));
     check(site, &[
         (source, "<l><a k='1'>x</a><b>z</b></l>", "<l>\n <a k='1'>x</a>\n <s/>\n <b>z</b>\n</l>"),
         (source, "<l><a k='1'>x</a><b/></l>", "<l>\n <a k='1'>x</a>\n <s/>\n <b/>\n</l>"),

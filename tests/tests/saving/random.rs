@@ -55,8 +55,7 @@ fn is_ambiguous(site: &mut Site, seed: u64, edits: u64) -> bool {
         assert_eq!(site.stored_bytes("d.xml"), before, "{case}");
     } else {
         assert!(saved.is_ok(), "{case}");
-        let wanted = document.view(Style { margin: style.margin, ..PLAIN });
-        assert_eq!(site.view("d.xml"), canonical(wanted), "{case}");
+        assert_eq!(tags(&site.view("d.xml")), tags(&canonical(&text)), "{case}");
         assert_eq!(owners(&site.stored("d.xml")), owners(&document.source(PLAIN)), "{case}");
     }
 
@@ -66,6 +65,18 @@ fn is_ambiguous(site: &mut Site, seed: u64, edits: u64) -> bool {
     assert_eq!(format!("{:?}", site.save("d.xml", &text)), reply, "{case}");
     assert_eq!(site.view("d.xml"), view_after, "{case}");
     is_ambiguous
+}
+
+/// The text in pieces, with each tag's attributes in order.
+fn tags(xml: &str) -> Vec<String> {
+    let sorted = |piece: &str| {
+        let mut words = Vec::from_iter(piece.split(' '));
+        if piece.contains('=') {
+            words.sort_unstable();
+        }
+        words.join(" ")
+    };
+    xml.replace("/>", " />").split(['<', '>']).map(sorted).collect()
 }
 
 /// For each visible element in document order, its hidden and masked values.

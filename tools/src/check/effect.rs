@@ -102,6 +102,7 @@ impl Tally {
         self.decides = true;
         let is_usable = |node| match privilege {
             Privilege::Update => is_readable(&scene.view, node),
+            Privilege::Create => true,
             _ => scene.view.shows(node),
         };
         self.is_usable |=
@@ -131,7 +132,7 @@ fn unusable(scene: &Scene, node: NodeId, privilege: Privilege) -> Detail {
             format!("this rule accepts `update` only on nodes that {user} cannot read"),
             "show the nodes, or take the privilege away",
         ),
-        Privilege::Insert | Privilege::Delete => (
+        Privilege::Insert | Privilege::Delete | Privilege::Create | Privilege::Drop => (
             format!("this rule accepts `{name}` only on nodes that {user} cannot see"),
             "show the nodes, or take the privilege away",
         ),
@@ -161,9 +162,20 @@ fn never_decides(
     outranked.or_else(|| {
         let witness =
             tallies.values().find_map(|tally| tally.unruled.clone()).filter(|_| is_idle)?;
+        let (message, help) =
+            match policy.rules[index].privileges.iter().all(|it| it.is_on_documents()) {
+                true => (
+                    "this rule covers no root element",
+                    "`create` and `drop` are decided there, as with the path `/*`",
+                ),
+                false => (
+                    "this rule covers only the document node or indentation",
+                    "rules do not decide on those; `scope = \"subtree\"` covers what is below",
+                ),
+            };
         Some(Detail {
-            message: "this rule covers only the document node or indentation".into(),
-            help: "rules do not decide on those; `scope = \"subtree\"` covers what is below".into(),
+            message: message.into(),
+            help: help.into(),
             example: Some(witness),
             proof: None,
         })

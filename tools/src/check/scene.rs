@@ -81,6 +81,9 @@ impl<'a> Scene<'a> {
 
     /// Whether it matters what the rules say about this privilege here.
     pub fn is_ruled(&self, node: NodeId, privilege: Privilege) -> bool {
+        if privilege.is_on_documents() {
+            return self.tree.root_element() == Some(node);
+        }
         node != NodeId::DOCUMENT && !(is_reading(privilege) && self.view.is_indentation(node))
     }
 

@@ -40,6 +40,9 @@ pub fn preview(
     view: &View,
     text: &str,
 ) -> Result<Option<Preview>> {
+    if is_edited_view(view, text) {
+        return preview_save(engine, identity, sample, text);
+    }
     let request = engine.modifications(text);
     let Some((outcome, updated)) = engine.update(identity, sample, &request)? else {
         return Ok(None);
@@ -76,6 +79,33 @@ pub fn preview(
         changes: pairs.iter().take(MOST_CHANGES).map(change).collect(),
         more_changes: pairs.len().saturating_sub(MOST_CHANGES),
     }))
+}
+
+/// It is one if it has the view's root element.
+fn is_edited_view(view: &View, text: &str) -> bool {
+    let root = |tree: &Tree| Some(tree.name(tree.root_element()?)?.name.clone());
+    let edited = Tree::load("", text.as_bytes(), &xveil_xml::Limits::default());
+    edited.is_ok_and(|edited| root(&edited) == root(view.tree()))
+}
+
+/// Shows the source from the first tag that changes to the last.
+fn preview_save(
+    engine: &Engine,
+    identity: &Identity,
+    sample: &Sample,
+    text: &str,
+) -> Result<Option<Preview>> {
+    let Some((changed, saved)) = engine.save(identity, sample, text)? else { return Ok(None) };
+    let [old, new] = [sample, &saved].map(|sample| sample.tree.xml(NodeId::DOCUMENT));
+    let [old, new] = [&old, &new].map(|xml| Vec::from_iter(xml.split_inclusive('>')));
+    let head = old.iter().zip(&new).take_while(|(a, b)| a == b).count().saturating_sub(1);
+    let (old, new) = (&old[head..], &new[head..]);
+    let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
+    let [before, after] =
+        [old, new].map(|tags| Some(shortened(&tags[..tags.len() - tail].concat(), LONGEST_XML)));
+    let changes = Vec::from_iter((old != new).then(|| Change { path: "/".into(), before, after }));
+    let (skipped, dropped_attributes, uncovered, more_changes) = Default::default();
+    Ok(Some(Preview { changed, skipped, dropped_attributes, uncovered, changes, more_changes }))
 }
 
 /// Each node that is relabelled, and the top of each subtree that goes or comes.

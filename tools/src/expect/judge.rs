@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use miette::{Result, bail};
+use miette::{Result, bail, miette};
 use xveil_policy::reference::{Label, NodeId, Tree};
 use xveil_policy::{Identity, Privilege};
 use xveil_rewriter::scalar::normalize_space;
@@ -46,6 +46,16 @@ fn run(engine: &Engine, originals: &[Sample], case: &Case, user: &Identity) -> R
             ));
         }
         samples = Cow::Owned(vec![changed]);
+    }
+    if let (Some(text), [sample]) = (&case.save, &*samples) {
+        let saved = engine.save(user, sample, text);
+        let saved = saved.and_then(|saved| saved.ok_or_else(|| miette!("the document is hidden")));
+        match (saved, &case.refused) {
+            (Ok((_, changed)), None) => samples = Cow::Owned(vec![changed]),
+            (Ok(_), Some(_)) => failures.push("the save is accepted".into()),
+            (Err(error), Some(words)) if error.to_string().contains(words) => {}
+            (Err(error), _) => failures.push(format!("the save is refused: {error}")),
+        }
     }
     let user = case.then_as.as_ref().unwrap_or(user);
     let judge = Judge { engine, user, samples: &samples, originals, language: case.language };
@@ -157,6 +167,10 @@ impl Judge<'_> {
         for sample in self.samples {
             let selected = self.engine.select(self.user, sample, nodes)?;
             any |= !selected.is_empty();
+            let is_root = |&node: &NodeId| sample.tree.root_element() == Some(node);
+            if privilege.is_on_documents() && !selected.iter().all(is_root) {
+                bail!("`{}` is held on root elements alone", privilege.name());
+            }
             let explainer = Explainer::new(self.engine, self.user, sample)?;
             let permissions = explainer.view.permissions();
             if let Some(node) =

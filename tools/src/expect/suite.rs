@@ -12,7 +12,7 @@ use crate::engine::{Engine, one_line};
 use crate::input::{Claims, Placing, Sample, require_known, variable};
 
 const KEYS: [&str; 6] = ["policy", "documents", "path", "endings", "today", "test"];
-const TEST_KEYS: [&str; 18] = [
+const TEST_KEYS: [&str; 20] = [
     "name",
     "as",
     "roles",
@@ -20,6 +20,8 @@ const TEST_KEYS: [&str; 18] = [
     "today",
     "document",
     "update",
+    "save",
+    "refused",
     "count",
     "then_as",
     "query",
@@ -33,11 +35,12 @@ const TEST_KEYS: [&str; 18] = [
     "cannot",
 ];
 /// A key, and those of which it needs one.
-const NEEDS: [(&str, &[&str]); 7] = [
+const NEEDS: [(&str, &[&str]); 8] = [
     ("query", &["answer"]),
     ("answer", &["query"]),
     ("count", &["update"]),
-    ("then_as", &["update"]),
+    ("then_as", &["update", "save"]),
+    ("refused", &["save"]),
     ("nodes", &["can", "cannot"]),
     ("can", &["nodes"]),
     ("cannot", &["nodes"]),
@@ -59,6 +62,10 @@ pub struct Case {
     /// Runs on a copy, before the expectations are checked.
     pub update: Option<String>,
     pub count: Option<i64>,
+    /// An edited view. It is saved on a copy too, after the update.
+    pub save: Option<String>,
+    /// Words of the refusal that the save must get.
+    pub refused: Option<String>,
     /// Who looks after the update, if not the one who made it.
     pub then_as: Option<Identity>,
     pub language: Language,
@@ -120,12 +127,14 @@ impl Suite {
             users: users.collect::<Result<_, _>>()?,
             document: self.document(table)?,
             update: text("update")?,
+            save: text("save")?,
+            refused: text("refused")?,
             count: table.get("count").map(Field::integer).transpose()?,
             then_as: table.get("then_as").map(|f| self.user(f, &bare)).transpose()?,
             language: language(table)?,
             expectations: expectations(table)?,
         };
-        if case.expectations.is_empty() && case.count.is_none() {
+        if case.expectations.is_empty() && case.count.is_none() && case.save.is_none() {
             let help = "add `answer`, `count`, `sees`, `never_sees`, `exists`, `can` or `cannot`";
             return Err(table.error("this test expects nothing".into(), Some(help.into())));
         }
@@ -142,7 +151,7 @@ impl Suite {
         let paths = || self.samples.iter().map(|sample| sample.path.as_str());
         let Some(field) = table.get("document") else {
             let about_one =
-                ["query", "update", "exists"].into_iter().find_map(|key| table.get(key));
+                ["query", "update", "save", "exists"].into_iter().find_map(|key| table.get(key));
             return match about_one.filter(|_| self.samples.len() > 1) {
                 None => Ok(None),
                 Some(field) => {

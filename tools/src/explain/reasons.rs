@@ -78,7 +78,12 @@ impl Explainer {
             visibility: nodes::visibility_name(self.view.visibility(node)),
             summary: self.summary(node, hidden_ancestor.as_ref()),
             hidden_ancestor,
-            privileges: Privilege::ALL.map(|privilege| self.decide(node, privilege)).into(),
+            privileges: (Privilege::ALL.into_iter())
+                .filter(|privilege| {
+                    !privilege.is_on_documents() || tree.root_element() == Some(node)
+                })
+                .map(|privilege| self.decide(node, privilege))
+                .collect(),
         }
     }
 
