@@ -31,7 +31,7 @@ pub fn rehearse(
     runtime.into_diagnostic()?.block_on(async {
         let saved = service.save(Arc::new(identity.clone()), path.clone(), text.into(), exists);
         let count = match saved.await {
-            Ok(Saved::Changed(count)) => count,
+            Ok(Saved::Changed(outcome)) => outcome.changed,
             Ok(Saved::Created) | Err(ServiceError::Document(DocumentError::PreconditionFailed)) => {
                 return Ok(None);
             }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use xveil_backend::{Budget, Embedded};
 use xveil_policy::Identity;
 use xveil_rewriter::Rewriter;
-use xveil_service::{Limits, Precondition, Saved, Service};
+use xveil_service::{Limits, Precondition, Service};
 use xveil_store::{Store, StoreError};
 
 use crate::bench::{Bench, Data};
@@ -59,7 +59,7 @@ fn save<'a>(data: &'a Dataset, user: &'a Identity) -> Result<Side<'a>> {
         let (user, path) = (Arc::new(user.clone()), data.path.clone());
         let save = service.save(user, path, text.into(), Precondition::default());
         let (saved, time) = timed(|| runtime.block_on(save));
-        ensure!(saved? == Saved::Changed(1), "the save did not make one change");
+        ensure!(saved?.outcome().changed == 1, "the save did not make one change");
         Ok(time)
     }))
 }

@@ -76,24 +76,25 @@ pub async fn write(
     reply: &Reply,
     record: &mut Record,
 ) -> Result<Response, ServiceError> {
-    let (changed, response) = match write {
+    let documents = |changed| Outcome { changed, ..Outcome::default() };
+    let (outcome, response) = match write {
         Write::Save(text) => match service.save(user, path, text, precondition).await? {
-            Saved::Changed(changes) => (changes, reply.stored("1 resource(s) replaced.")),
+            Saved::Changed(outcome) => (outcome, reply.stored("1 resource(s) replaced.")),
             Saved::Created => {
                 record.asks(Operation::Create, None);
-                (1, reply.stored("1 resource(s) added."))
+                (documents(1), reply.stored("1 resource(s) added."))
             }
         },
         Write::Database(document) => {
-            let (count, info) = (document.iter().len(), format!("Database '{path}' created."));
-            service.replace_collection(user, path, Vec::from_iter(document), precondition).await?;
-            (count, reply.stored(&info))
+            let (info, new) = (format!("Database '{path}' created."), Vec::from_iter(document));
+            let count = service.replace_collection(user, path, new, precondition).await?;
+            (documents(count), reply.stored(&info))
         }
         Write::Delete => {
             let count = service.delete(user, path.clone(), precondition).await?;
-            (count, reply.deleted(&path, count))
+            (documents(count), reply.deleted(&path, count))
         }
     };
-    record.changes = Some(Outcome { changed, ..Outcome::default() });
+    record.changes = Some(outcome);
     Ok(response)
 }

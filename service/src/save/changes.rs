@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use rustc_hash::FxHashMap;
 use xveil_backend::BackendError;
 use xveil_policy::Privilege;
-use xveil_rewriter::{DocumentPath, Kind};
+use xveil_rewriter::{DocumentPath, Kind, Outcome};
 use xveil_store::{Change, Content, Mode, Primitive, Refusal, View, Wanted, Way};
 
 use super::DocumentError;
@@ -13,13 +13,12 @@ use super::difference::{self, Action, Builder, DOCUMENT, Edit, Index, Outline, R
 use crate::{Draft, ServiceError};
 
 impl Draft<'_, '_> {
-    /// Gives the number of changes.
     pub(super) fn save_view(
         &mut self,
         path: &DocumentPath,
         view: &View,
         text: &str,
-    ) -> Result<usize, ServiceError> {
+    ) -> Result<Outcome, ServiceError> {
         let new =
             Outline::read(text, &self.service.limits.text.xml).map_err(DocumentError::from)?;
         let mut old = Builder::new(text.len());
@@ -46,12 +45,12 @@ impl Draft<'_, '_> {
                 }
             }
         }
-        let (changes, count) = judged?;
-        if count > 0 {
-            let applied = self.apply(path, &changes, Mode::AllOrNothing)?;
-            applied.map_err(|refusal| translator.refused(refusal))?;
+        let (changes, changed) = judged?;
+        if changed == 0 {
+            return Ok(Outcome::default());
         }
-        Ok(count)
+        let applied = self.apply(path, &changes, Mode::AllOrNothing)?;
+        Ok(Outcome { changed, ..applied.map_err(|refusal| translator.refused(refusal))? })
     }
 
     /// The changes to make, and for how many edits they stand. Layout that is refused is left out.

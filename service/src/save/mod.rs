@@ -23,8 +23,17 @@ use crate::{Service, ServiceError};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Saved {
     Created,
-    /// With so many changes, which may be none.
-    Changed(usize),
+    /// There may have been no change. Dropped attributes are for the audit log alone.
+    Changed(Outcome),
+}
+
+impl Saved {
+    pub fn outcome(self) -> Outcome {
+        match self {
+            Self::Created => Outcome { changed: 1, ..Outcome::default() },
+            Self::Changed(outcome) => outcome,
+        }
+    }
 }
 
 impl Service {
@@ -61,18 +70,18 @@ impl Service {
         .await
     }
 
-    /// Drops the collection's visible documents and creates these, all or none.
+    /// Drops the collection's visible documents and creates these, all or none, and counts both.
     pub async fn replace_collection(
         &self,
         identity: Arc<Identity>,
         collection: DocumentPath,
         documents: Vec<(DocumentPath, NewText)>,
         precondition: Precondition,
-    ) -> Result<(), ServiceError> {
+    ) -> Result<usize, ServiceError> {
         documents::below_the_root(&collection)?;
         self.write(identity, vec![collection.clone()], move |draft| {
             draft.require(&collection, &precondition)?;
-            draft.replace_collection(&collection, &documents).map(drop)
+            draft.replace_collection(&collection, &documents)
         })
         .await
     }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use xveil_service::Saved;
 use xveil_tests::canonical;
 
 use crate::site::{Site, WRITE, policy};
@@ -34,7 +33,7 @@ pub fn real_documents(site: &mut Site) {
         let (before, view) = (site.stored("d.xml"), site.view("d.xml"));
         let edited = edited(&view);
         let saved = site.save("d.xml", &edited);
-        let is_exact = matches!(saved, Ok(Saved::Changed(1)))
+        let is_exact = saved.as_ref().is_ok_and(|saved| saved.outcome().changed == 1)
             && site.view("d.xml") == edited
             && without_edit(&site.stored("d.xml")) == before;
         count += 1;

@@ -77,6 +77,33 @@ pub fn preconditions(site: &mut Site) {
     assert!(site.stored("d.xml").contains("<n>2</n><s/>"));
 }
 
+/// Each editor adds its own elements, and starts again when another was quicker.
+pub fn concurrent_editors(site: &mut Site) {
+    open(site);
+    site.store("d.xml", "<r><s/><end/></r>");
+    let site = &*site;
+    let add = |element: String| loop {
+        let view = site.view("d.xml");
+        let if_match = Some(Tags::Listed(vec![entity_tag(view.as_bytes()).unwrap()]));
+        let text = view.replace("<end/>", &format!("{element}<end/>"));
+        match site.reply(site.save_if(
+            "d.xml",
+            text,
+            Precondition { if_match, if_none_match: None },
+        )) {
+            reply if reply == "ok" => break,
+            reply => assert!(reply.contains("condition"), "{reply}"),
+        }
+    };
+    std::thread::scope(|scope| {
+        for editor in 0..3 {
+            scope.spawn(move || (0..4).for_each(|turn| add(format!("<e>{editor}.{turn}</e>"))));
+        }
+    });
+    let stored = site.stored("d.xml");
+    assert_eq!((stored.matches("<e>").count(), stored.matches("<s/>").count()), (12, 1));
+}
+
 pub fn vendor_functions(site: &mut Site) {
     open(site);
     let top = site.path("");

@@ -1,6 +1,6 @@
 //! Edits with known results. `s` is hidden, and the text of `code` is masked.
 
-use xveil_service::{NewText, Precondition, Saved};
+use xveil_service::{NewText, Precondition};
 use xveil_tests::canonical;
 
 use crate::site::{Site, WRITE, policy, rule};
@@ -74,6 +74,9 @@ pub fn known_edits(site: &mut Site) {
         ("<r/>", "<r>", "cannot be read as XML"),
     ]);
 
+    site.store("d.xml", "<l pin='1'/>");
+    assert_eq!(site.save("d.xml", "<l pin='2'/>").unwrap().outcome().dropped_attributes, 1);
+
     // Where the policy can hide nothing, nothing is ambiguous.
     site.set_policy(&policy(WRITE, "/l/s").replace("//code", "/code"));
     check(site, &[
@@ -133,7 +136,7 @@ pub fn editors_layout(site: &mut Site) {
     ];
     for text in texts {
         let saved = site.save_if("d.xml", text, Precondition::default());
-        assert_eq!(saved.unwrap(), Saved::Changed(0));
+        assert_eq!(saved.unwrap().outcome().changed, 0);
         assert_eq!(site.stored_bytes("d.xml"), before);
     }
 }

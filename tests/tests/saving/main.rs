@@ -19,6 +19,7 @@ macro_rules! tests {
                 documents::create,
                 documents::drop,
                 documents::preconditions,
+                documents::concurrent_editors,
                 documents::vendor_functions,
                 random::random_edits,
                 corpus::real_documents,

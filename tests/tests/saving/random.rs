@@ -1,6 +1,6 @@
 //! Random known edits. `TEST_REQUESTS` sets their number, and `TEST_SEED` the first one's seed.
 
-use xveil_service::{DocumentError, Saved, ServiceError};
+use xveil_service::{DocumentError, ServiceError};
 use xveil_tests::canonical;
 
 use crate::model::{Maker, PLAIN, Style};
@@ -38,7 +38,7 @@ fn is_ambiguous(site: &mut Site, seed: u64, edits: u64) -> bool {
     let source = document.source(stored_style);
     site.store("d.xml", &source);
     let (before, view) = (site.stored_bytes("d.xml"), site.view("d.xml"));
-    assert_eq!(site.save("d.xml", &view).unwrap(), Saved::Changed(0), "TEST_SEED={seed}");
+    assert_eq!(site.save("d.xml", &view).unwrap().outcome().changed, 0, "TEST_SEED={seed}");
     assert_eq!(site.stored_bytes("d.xml"), before, "TEST_SEED={seed}");
 
     (0..edits).for_each(|_| maker.edit(&mut document));
