@@ -50,7 +50,7 @@ impl Precondition {
 }
 
 impl Draft<'_, '_> {
-    pub(super) fn require_existing(
+    pub(crate) fn require_existing(
         &mut self,
         path: &DocumentPath,
         precondition: &Precondition,

@@ -24,6 +24,7 @@ pub struct Maker {
     id: Option<&'static str>,
     /// Whether only records have hidden parts.
     pub is_narrow: bool,
+    has_copies: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -37,7 +38,7 @@ impl Maker {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let id = [None, None, Some("id"), Some("xml:id")][rng.u8(..4) as usize];
-        Self { is_narrow: rng.bool(), rng, count: 0, id }
+        Self { is_narrow: rng.bool(), rng, count: 0, id, has_copies: false }
     }
 
     pub fn below(&mut self, end: usize) -> usize {
@@ -86,6 +87,7 @@ impl Maker {
                     record.children.push(Self::field("code", "masked".into()));
                 }
                 let copies = if self.id.is_none() && self.below(12) == 0 { 2 } else { 1 };
+                self.has_copies |= copies > 1;
                 children.extend(vec![Node::Element(record); copies]);
             }
             let attributes = vec![("title", self.fresh())];
@@ -122,8 +124,7 @@ impl Maker {
         }
         let at = records[self.below(records.len())];
         // Nobody could tell that one of two equal records has passed the other.
-        let views = Vec::from_iter(group.elements().map(|record| record.view(PLAIN)));
-        let may_move = !views.iter().enumerate().any(|(at, view)| views[..at].contains(view));
+        let may_move = !self.has_copies;
         match self.below(14) {
             0 | 1 => drop(group.children.remove(at)),
             2 | 3 if may_move => {
