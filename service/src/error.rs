@@ -1,8 +1,9 @@
 //! How a request fails.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
-use miette::{Diagnostic, SourceSpan};
+use miette::{Diagnostic, LabeledSpan, SourceCode, SourceSpan};
 use xveil_backend::BackendError;
 use xveil_rewriter::RewriteError;
 use xveil_xquery::serialize::TooLong;
@@ -28,22 +29,33 @@ pub enum ServiceError {
 }
 
 /// An error of XQuery. It depends on the query and the view alone.
-#[derive(Clone, Debug, thiserror::Error, Diagnostic)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{code}: {message}{}", self.place())]
 pub struct QueryError {
     /// Such as `err:XPTY0004`.
     pub code: String,
     pub message: String,
-    #[help]
     pub help: Option<String>,
     /// Line and column, from 1.
     pub position: Option<(usize, usize)>,
     /// The query is over a limit, rather than wrong.
     pub is_over_limit: bool,
-    #[source_code]
-    text: Arc<str>,
-    #[label]
-    span: Option<SourceSpan>,
+    /// The query, and the part of it that failed.
+    excerpt: Arc<(String, Option<SourceSpan>)>,
+}
+
+impl Diagnostic for QueryError {
+    fn help(&self) -> Option<Box<dyn Display + '_>> {
+        Some(Box::new(self.help.as_ref()?))
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        Some(&self.excerpt.0)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        Some(Box::new(std::iter::once(LabeledSpan::underline(self.excerpt.1?))))
+    }
 }
 
 impl QueryError {
@@ -85,8 +97,7 @@ impl ServiceError {
             help: error.help().map(str::to_owned),
             position: error.span().map(|span| span.line_and_column(query)),
             is_over_limit: matches!(error.cause(), Cause::Limit(_)),
-            text: query.into(),
-            span: error.span().map(bytes),
+            excerpt: Arc::new((query.to_owned(), error.span().map(bytes))),
         })
     }
 }

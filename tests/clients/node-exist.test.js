@@ -38,5 +38,5 @@ test('reports a bad query, a missing document and DELETE', async () => {
   const client = login('laporte')
   await assert.rejects(client.post('//diagnosis[', collection), { statusCode: 400 })
   await assert.rejects(client.get(`${collection}/missing.xml`), { statusCode: 404 })
-  await assert.rejects(client.del(`${collection}/patients.xml`), { statusCode: 405 })
+  await assert.rejects(client.del(`${collection}/patients.xml`), { statusCode: 403 })
 })

@@ -132,7 +132,7 @@ impl Sample {
     /// What has become of it in that copy.
     pub fn as_in(&self, store: &Store) -> Result<Self> {
         let bytes = store.file_bytes(&self.path).ok_or_else(|| miette!("the document is gone"))?;
-        Ok(Self::parse(&self.path, &bytes)?)
+        Self::parse(&self.path, &bytes)
     }
 }
 

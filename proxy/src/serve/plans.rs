@@ -35,6 +35,8 @@ pub enum Work {
     Write(Arc<Identity>, DocumentPath, Write),
 }
 
+type Rewritten = (Arc<Query>, Arc<Plan>);
+
 /// All that a plan depends on but the policy, with which the cache goes.
 #[derive(PartialEq, Eq, Hash)]
 struct Key {
@@ -117,7 +119,7 @@ impl Plans {
         user: &Arc<Identity>,
         asked: &ClientQuery,
         metrics: &Metrics,
-    ) -> Result<Option<(Arc<Query>, Arc<Plan>)>, Failure> {
+    ) -> Result<Option<Rewritten>, Failure> {
         let (xpath, bindings) = match (self.language, dialect::as_xpath(asked)) {
             (Language::XQuery, _) | (Language::Auto, Err(_)) => return Ok(None),
             (_, xpath) => xpath?,
