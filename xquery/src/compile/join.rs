@@ -9,6 +9,7 @@ use super::scope::FocusPart;
 use crate::Result;
 use crate::atomic::{Collation, Comparison};
 use crate::model::{NodeKind, Test};
+use crate::selection::SELECTED;
 use crate::syntax::Axis;
 
 /// Bounds how deep an expression grows when steps move from variable to variable.
@@ -100,6 +101,11 @@ fn is_path_from_nodes(expr: &Expr) -> bool {
     }
 }
 
+fn is_of_projection(predicate: &Predicate) -> bool {
+    matches!(predicate, Predicate::Each { condition, .. }
+        if matches!(&condition.op, Op::CallNative(native, _) if native.declared.name == SELECTED))
+}
+
 fn is_named(test: &Test) -> bool {
     matches!(test.kind, Some(NodeKind::Element | NodeKind::Attribute))
         && test.namespace.is_some()
@@ -139,7 +145,9 @@ fn take_origin(path: &mut Expr, steps: usize, slot: Slot) -> Expr {
 
 impl Compiler<'_> {
     pub(super) fn starts_with_look_up(&self, predicates: &[Predicate]) -> bool {
-        matches!(predicates.first(), Some(Predicate::Each { condition, focus, is_positional: false, .. })
+        // What a projection has added must not change the order, and with it which errors arise.
+        let first = predicates.iter().find(|predicate| !is_of_projection(predicate));
+        matches!(first, Some(Predicate::Each { condition, focus, is_positional: false, .. })
             if Subject::Focus(*focus).is_look_up(condition))
     }
 
