@@ -163,9 +163,18 @@ impl Workload {
                 continue;
             }
             let operation = format!("<x:update select='{}'>{value}</x:update>", path(note));
-            match self.send(&mut connection, Request::update(&notes, &operation), "laporte") {
+            let xquery = format!("replace value of node {} with {value}", path(note));
+            // BaseX runs only the first of these itself.
+            let (request, count) = match value % 3 {
+                0 => (Request::update(&notes, &operation), "count"),
+                1 => {
+                    (Request::update(&notes, &(operation + "<x:remove select='/none'/>")), "count")
+                }
+                _ => (Request::query(&notes, &xquery), "changed"),
+            };
+            match self.send(&mut connection, request, "laporte") {
                 Some(reply) => {
-                    assert_eq!(reply.json()["count"], 1, "{reply:?}");
+                    assert_eq!(reply.json()[count], 1, "{reply:?}");
                     possible[note].clear();
                     self.updates.fetch_add(1, SeqCst)
                 }
