@@ -1,7 +1,8 @@
 //! Which language a query is in.
 
 use serde::Deserialize;
-use xveil_rewriter::{Query, RequestError};
+use xveil_rewriter::plan::UpdatePlan;
+use xveil_rewriter::{Query, RequestError, RewriteError};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -14,6 +15,25 @@ pub enum Language {
 }
 
 impl Language {
+    /// An XUpdate request's plan if its expressions are XPath 1.0. If they are to be taken for
+    /// XQuery, then why they were refused, if they were.
+    pub fn xupdate(
+        self,
+        rewrite: impl FnOnce() -> Result<UpdatePlan, RewriteError>,
+    ) -> Result<Result<UpdatePlan, Option<RequestError>>, RewriteError> {
+        if self == Self::XQuery {
+            return Ok(Err(None));
+        }
+        match rewrite() {
+            Err(RewriteError::Request(error))
+                if self == Self::Auto && !error.too_large && !error.too_deep =>
+            {
+                Ok(Err(Some(error)))
+            }
+            plan => plan.map(Ok),
+        }
+    }
+
     /// The query as XPath 1.0, or nothing if it is to be taken for XQuery.
     pub fn xpath(
         self,

@@ -79,6 +79,8 @@ impl Author<'_> {
         self.taken.extend(touched);
         self.names_attribute |= names_attribute;
         let (xquery, xupdate) = self.spelled(kind, is_attribute)?;
+        // XQuery normalizes the whitespace in an `xml:id`.
+        (!(path.contains("xml:id") && xquery.contains("&#13;"))).then_some(())?;
         let (start, rest) = xupdate.split_once('>')?;
         let name = start.split(' ').next()?;
         let xquery = match dice.chance(50) && self.in_statements {
