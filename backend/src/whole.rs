@@ -5,10 +5,11 @@ use tokio::time::Instant;
 use xveil_rewriter::DocumentPath;
 use xveil_xml::{Limits, Writer};
 
-use crate::computed::{Whole, store_or_delete};
+use crate::computed::store_or_delete;
 use crate::transport::Client;
 use crate::transport::fault::Fault;
 use crate::tree::Module;
+use crate::update::Whole;
 use crate::{BackendError, Budget};
 
 /// The caller decides who may do this. Where the backend's account may not, the error's detail

@@ -10,7 +10,7 @@ use xveil_policy::Identity;
 use xveil_rewriter::{Outcome, RequestError, Rewriter};
 
 use crate::xquery::Session;
-use crate::{ClientQuery, Results, ServiceError, workers, xquery};
+use crate::{ClientQuery, Precondition, Results, ServiceError, workers, xquery};
 
 #[derive(Clone)]
 pub struct Service {
@@ -94,10 +94,12 @@ impl Service {
         identity: Arc<Identity>,
         request: ClientQuery,
         as_xpath: Option<RequestError>,
+        precondition: Precondition,
     ) -> Result<Outcome, ServiceError> {
         let (service, dialect, runtime) = (self.clone(), request.dialect, Handle::current());
         let session = Session { service, identity, dialect, runtime, started: Instant::now() };
-        workers::run(move || xquery::run_xupdate(&session, &request, as_xpath)).await?
+        workers::run(move || xquery::run_xupdate(&session, &request, as_xpath, &precondition))
+            .await?
     }
 
     /// Changes nothing. Dropping the future stops the query.

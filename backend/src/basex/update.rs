@@ -6,8 +6,7 @@ use std::time::Duration;
 use xveil_rewriter::plan::Statement;
 
 use super::whole;
-use crate::computed::Commit;
-use crate::update::{Library, Request, Updates, operations};
+use crate::update::{Commit, Library, Request, Updates, operations};
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::new(include_str!("update.xq")));
 

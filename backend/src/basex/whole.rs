@@ -2,11 +2,11 @@
 
 use xveil_rewriter::DocumentPath;
 
-use crate::computed::Whole;
 use crate::emit::text::literal;
 use crate::transport::Server;
 use crate::transport::fault::Fault;
 use crate::tree::Module;
+use crate::update::Whole;
 use crate::whole::DocumentQueries;
 
 pub(super) struct BasexDocuments;

@@ -1,7 +1,5 @@
 //! Sends a patch as one query, with the condition that what was read is unchanged.
 
-use std::time::Duration;
-
 use tokio::time::Instant;
 use xveil_rewriter::DocumentPath;
 use xveil_store::{DocumentPatch, Patch};
@@ -11,25 +9,8 @@ use super::parts::Parts;
 use super::query::Finder;
 use crate::transport::{Client, Server, Transport};
 use crate::tree::Module;
+use crate::update::{Commit, Whole};
 use crate::{BackendError, read};
-
-/// A document to store with this XML, or to delete. The XML starts with `<`, and has no XML
-/// declaration or DOCTYPE.
-pub(crate) type Whole<'a> = (DocumentPath, Option<&'a str>);
-
-/// What a product makes its query of. That answers `done`, `conflict`, `read-only`, or for a whole
-/// document `missing`, `forbidden`, or `taken` if something else is in the way.
-pub(crate) struct Commit<'a> {
-    pub server: Server,
-    pub time: Duration,
-    /// What `$stored` must be bound to.
-    pub stored: String,
-    /// They need `$stored`, and bind `$is-unchanged`.
-    pub condition: String,
-    /// An expression for the edits, which follows those clauses.
-    pub edits: Option<String>,
-    pub whole: &'a [Whole<'a>],
-}
 
 /// Gives false after a conflict, which has changed nothing.
 pub(super) async fn commit(

@@ -24,7 +24,7 @@ use tokio::sync::RwLock;
 use tokio::time::{Instant, sleep, timeout_at};
 use xveil_store::{DocumentPatch, Patch, StoreError};
 
-pub(crate) use commit::{Commit, Whole, store_or_delete};
+pub(crate) use commit::store_or_delete;
 pub use scope::{Excerpt, Extract, Partial, Scope, Work};
 pub(crate) use xupdate::update;
 

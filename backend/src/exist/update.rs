@@ -9,8 +9,7 @@ use xveil_xml::QName;
 
 use super::repair::UNINDEXED;
 use super::whole::is_open;
-use crate::computed::Commit;
-use crate::update::{Library, Request, Updates, operations};
+use crate::update::{Commit, Library, Request, Updates, operations};
 
 /// How many times the time limit a request may take once it has changed something.
 const OVERTIME: u32 = 10;

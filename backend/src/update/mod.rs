@@ -19,7 +19,7 @@ use xveil_rewriter::Outcome;
 use xveil_rewriter::plan::{Binding, Statement, UpdatePlan};
 
 pub(crate) use library::Library;
-pub(crate) use product::Updates;
+pub(crate) use product::{Commit, Updates, Whole};
 
 /// What the query answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

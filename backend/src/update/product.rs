@@ -2,12 +2,31 @@
 
 use std::time::Duration;
 
+use xveil_rewriter::DocumentPath;
 use xveil_rewriter::plan::{Action, Guard, Statement};
 use xveil_store::ParentPatch;
 use xveil_xml::QName;
 
 use super::{Library, Request};
-use crate::computed::Commit;
+use crate::transport::Server;
+
+/// A document to store with this XML, or to delete. The XML starts with `<`, and has no XML
+/// declaration or DOCTYPE.
+pub(crate) type Whole<'a> = (DocumentPath, Option<&'a str>);
+
+/// What a product makes its query of. That answers `done`, `conflict`, `read-only`, or for a whole
+/// document `missing`, `forbidden`, or `taken` if something else is in the way.
+pub(crate) struct Commit<'a> {
+    pub server: Server,
+    pub time: Duration,
+    /// What `$stored` must be bound to.
+    pub stored: String,
+    /// They need `$stored`, and bind `$is-unchanged`.
+    pub condition: String,
+    /// An expression for the edits, which follows those clauses.
+    pub edits: Option<String>,
+    pub whole: &'a [Whole<'a>],
+}
 
 pub(crate) trait Updates: Sync {
     fn library(&self) -> &'static Library;

@@ -1,7 +1,7 @@
 //! What a client asks for, in whichever dialect.
 
 use xveil_rewriter::DocumentPath;
-use xveil_service::{ClientQuery, NewText};
+use xveil_service::{ClientQuery, Dialect, NewText};
 
 pub enum Action {
     /// A document's view, or a collection's listing.
@@ -9,6 +9,7 @@ pub enum Action {
     Query(Box<ClientQuery>),
     Update {
         modifications: String,
+        dialect: Dialect,
     },
     Write(Write),
 }

@@ -110,7 +110,7 @@ fn post(
     if parts.headers.contains_key(header::ORIGIN) && !media_type.ends_with("xml") {
         return Err(unsupported_media("an update from a browser must be labelled as XML"));
     }
-    Ok((Action::Update { modifications: text }, Style::plain(dialect)))
+    Ok((Action::Update { modifications: text, dialect }, Style::plain(dialect)))
 }
 
 fn write(

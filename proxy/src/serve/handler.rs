@@ -9,6 +9,7 @@ use hyper::http::request::Parts;
 use hyper::{Method, StatusCode, Version};
 use xveil_backend::BackendError;
 use xveil_policy::{Day, Identity};
+use xveil_rewriter::RewriteError;
 use xveil_service::{ClientQuery, DocumentError, Precondition, Service, ServiceError};
 
 use super::activity::Exchange;
@@ -16,7 +17,7 @@ use super::admission::Permit;
 use super::body::{self, ReplyBody};
 use super::failure::Failure;
 use super::generation::Generation;
-use super::plans::Work;
+use super::plans::{Update, Work};
 use super::upload::Upload;
 use super::{Server, documents, host};
 use crate::auth::{Authenticated, Peer, Refusal};
@@ -84,7 +85,7 @@ fn may_pass_with_login(error: &ServiceError) -> bool {
         ServiceError::Backend(error) => {
             matches!(error, BackendError::NotFound | BackendError::Taken)
         }
-        other => matches!(other, ServiceError::Rewrite(_)),
+        other => matches!(other, ServiceError::Rewrite(RewriteError::MissingVariable(_))),
     }
 }
 
@@ -133,7 +134,7 @@ impl Call {
         match &request.action {
             Action::Fetch => self.record.asks(Operation::Read, None),
             Action::Query(query) => self.record.asks(Operation::Query, Some(&query.text)),
-            Action::Update { modifications } => {
+            Action::Update { modifications, .. } => {
                 self.record.asks(Operation::Update, Some(modifications));
             }
             Action::Write(Write::Save(_)) => self.record.asks(Operation::Save, None),
@@ -235,14 +236,24 @@ impl Call {
                 let (results, outcome) = ended?;
                 Ok(reply.results_of_update(&results, &outcome))
             }
-            Work::Update(user, plan) => {
-                plan.warnings().iter().for_each(|warning| self.record.warn(warning));
+            Work::Update(user, update) => {
                 let is_anonymous = self.is_anonymous();
                 let (service, precondition) = (self.service(), self.precondition.clone());
-                let outcome = match precondition == Precondition::default() {
-                    true => backend.update(Arc::clone(&plan), budget).await.map_err(Into::into),
-                    false => {
-                        Box::pin(service.update_if(user, Arc::clone(&plan), precondition)).await
+                let warnings = match &update {
+                    Update::Planned(plan) => plan.warnings().to_vec(),
+                    Update::InXQuery(..) => Vec::new(),
+                };
+                warnings.iter().for_each(|warning| self.record.warn(warning));
+                let outcome = match update {
+                    Update::Planned(plan) if precondition == Precondition::default() => {
+                        backend.update(plan, budget).await.map_err(Into::into)
+                    }
+                    Update::Planned(plan) => {
+                        Box::pin(service.update_if(user, plan, precondition)).await
+                    }
+                    Update::InXQuery(request, as_xpath) => {
+                        Box::pin(service.xupdate_in_xquery(user, *request, as_xpath, precondition))
+                            .await
                     }
                 };
                 let changed = match outcome {
@@ -253,7 +264,7 @@ impl Call {
                 if is_anonymous && changed == 0 {
                     return Err(LOGIN_NEEDED);
                 }
-                Ok(reply.updated(changed, plan.warnings()))
+                Ok(reply.updated(changed, &warnings))
             }
             Work::Write(user, path, write) => {
                 let (service, precondition) = (self.service(), self.precondition.clone());

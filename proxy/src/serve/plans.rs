@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use xveil_policy::{Day, Identity};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
-use xveil_rewriter::{Bindings, DocumentPath, Page, Query, Rewriter, Scalar};
+use xveil_rewriter::{Bindings, DocumentPath, Page, Query, RequestError, Rewriter, Scalar};
 use xveil_service::{ClientQuery, Language};
 use xveil_xml::Name;
 
@@ -31,11 +31,18 @@ pub enum Work {
     Fetch(Arc<Identity>, Arc<Plan>),
     XPath(Arc<Identity>, Arc<Query>, Arc<Plan>, Page),
     XQuery(Arc<Identity>, Box<ClientQuery>),
-    Update(Arc<Identity>, Arc<UpdatePlan>),
+    Update(Arc<Identity>, Update),
     Write(Arc<Identity>, DocumentPath, Write),
 }
 
 type Rewritten = (Arc<Query>, Arc<Plan>);
+
+/// An XUpdate request.
+pub enum Update {
+    Planned(Arc<UpdatePlan>),
+    /// With the reason why it is no XPath 1.0, if that was tried.
+    InXQuery(Box<ClientQuery>, Option<RequestError>),
+}
 
 /// All that a plan depends on but the policy, with which the cache goes.
 #[derive(PartialEq, Eq, Hash)]
@@ -90,9 +97,14 @@ impl Plans {
                 Some((xpath, plan)) => Work::XPath(user, xpath, plan, query.page),
                 None => Work::XQuery(user, query),
             },
-            Action::Update { modifications } => {
-                let plan = self.rewriter.update(&user, path, &modifications)?;
-                Work::Update(user, Arc::new(plan))
+            Action::Update { modifications, dialect } => {
+                match self.language.xupdate(|| self.rewriter.update(&user, path, &modifications))? {
+                    Ok(plan) => Work::Update(user, Update::Planned(Arc::new(plan))),
+                    Err(as_xpath) => {
+                        let request = ClientQuery::new(modifications, dialect, path.clone());
+                        Work::Update(user, Update::InXQuery(Box::new(request), as_xpath))
+                    }
+                }
             }
             Action::Write(write) => Work::Write(user, path.clone(), write),
         })
@@ -172,8 +184,8 @@ impl Work {
     pub fn path(&self) -> &DocumentPath {
         match self {
             Self::Fetch(_, plan) | Self::XPath(_, _, plan, _) => plan.setting().path(),
-            Self::XQuery(_, query) => &query.path,
-            Self::Update(_, plan) => plan.setting().path(),
+            Self::XQuery(_, query) | Self::Update(_, Update::InXQuery(query, _)) => &query.path,
+            Self::Update(_, Update::Planned(plan)) => plan.setting().path(),
             Self::Write(_, path, _) => path,
         }
     }

@@ -4,7 +4,7 @@ mod content;
 mod expressions;
 mod operation;
 
-use xveil_backend::{BackendError, Scope};
+use xveil_backend::Scope;
 use xveil_rewriter::plan::{Instruction, Outline};
 use xveil_rewriter::{Outcome, RequestError, RewriteError};
 use xveil_xml::Name;
@@ -15,13 +15,14 @@ use self::content::Slots;
 use self::expressions::Expressions;
 use super::library::Session;
 use crate::write::Draft;
-use crate::{ClientQuery, ServiceError};
+use crate::{ClientQuery, Precondition, ServiceError};
 
 /// `as_xpath` is why the request was refused as XPath 1.0. It stands if XQuery refuses it too.
 pub(crate) fn run(
     session: &Session,
     request: &ClientQuery,
     as_xpath: Option<RequestError>,
+    precondition: &Precondition,
 ) -> Result<Outcome, ServiceError> {
     let Session { service, identity, runtime, started, .. } = session;
     let meter = Meter::new(service.limits.of_evaluator(), None);
@@ -31,9 +32,7 @@ pub(crate) fn run(
     let mut expressions = Expressions::new(session, request, &outline, &meter).map_err(refusal)?;
     let scope = Scope::of([request.path.clone()]);
     service.write_here(identity, scope, runtime, *started, |draft| {
-        if draft.documents(&request.path)?.is_empty() {
-            return Err(BackendError::NotFound.into());
-        }
+        draft.require_existing(&request.path, precondition)?;
         let limits =
             xveil_xquery::Limits { time: draft.budget().time, ..service.limits.of_evaluator() };
         let (meter, expressions) = (&Meter::new(limits, None), &mut expressions);

@@ -78,7 +78,9 @@ fn send(site: &Site, service: &Service, text: &str, path: &str) -> String {
     summary(site.block_on(async {
         match Request::operations(&text) {
             Request::Update(request) if text.starts_with("<x:") => {
-                service.xupdate_in_xquery(user, query(request.to_string()), None).await
+                service
+                    .xupdate_in_xquery(user, query(request.to_string()), None, Default::default())
+                    .await
             }
             _ => service.xquery_update(user, query(text)).await.map(|(_, outcome)| outcome),
         }

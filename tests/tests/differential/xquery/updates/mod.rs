@@ -115,7 +115,7 @@ pub fn updates(site: &mut Site) {
             let (service, user, query) = asking(site, &actor, step, text);
             let ended = site.block_on(async {
                 match is_xupdate {
-                    true => service.xupdate_in_xquery(user, query, None).await,
+                    true => service.xupdate_in_xquery(user, query, None, Default::default()).await,
                     false => service.xquery_update(user, query).await.map(|(_, outcome)| outcome),
                 }
             });
