@@ -13,6 +13,7 @@ declare module '@existdb/node-exist' {
   export interface RestClient {
     get(path: string, parameters?: Options): Promise<Reply>
     post(query: string, path: string, options?: Options): Promise<Reply>
+    put(body: string, path: string): Promise<Reply>
     del(path: string): Promise<Reply>
   }
 

@@ -34,6 +34,14 @@ test('queries and pages by POST', async () => {
   assert.match(reply.bodyText, /><diagnosis>pneumonia<\/diagnosis><\/exist:result>$/)
 })
 
+test('saves an edited view, and the masked text stays', async () => {
+  const [secretary, path] = [login('beaufort'), `${collection}/patients.xml`]
+  const { bodyText } = await secretary.get(path)
+  assert.equal((await secretary.put(bodyText.replace(/franck/g, 'frank'), path)).statusCode, 201)
+  assert.match((await login('laporte').get(path)).bodyText, /<frank>.*tonsillitis.*<\/frank>/)
+  await secretary.put(bodyText, path)
+})
+
 test('reports a bad query, a missing document and DELETE', async () => {
   const client = login('laporte')
   await assert.rejects(client.post('//diagnosis[', collection), { statusCode: 400 })

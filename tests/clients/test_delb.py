@@ -25,6 +25,14 @@ class DelbExistdb(unittest.TestCase):
         document = Document(f"existdb+http://robert:robert@{HOST}:{PORT}/exist/{DOCUMENT}")
         self.assertEqual(str(document.root), ROBERTS_VIEW)
 
+    def test_saves_an_edited_view(self) -> None:
+        document = self.login("beaufort").fetch_document("patients.xml")
+        for name in ["frank", "franck"]:
+            document.root[0].local_name = name
+            document.existdb_store(filepath="patients.xml", replace_existing=True)
+            source = self.login("laporte").fetch_document("patients.xml")
+            self.assertRegex(str(source.root), f"<{name}>.*tonsillitis")
+
     def test_queries_each_users_view(self) -> None:
         for user, expected in [
             ("laporte", ["franck", "robert"]),

@@ -26,6 +26,13 @@ class Pyexistdb(unittest.TestCase):
     def test_fetches_the_view(self) -> None:
         self.assertEqual(self.login("robert").getDocument(DOCUMENT).decode(), ROBERTS_VIEW)
 
+    def test_saves_an_edited_view(self) -> None:
+        secretary = self.login("beaufort")
+        view = secretary.getDocument(DOCUMENT)
+        self.addCleanup(secretary.load, view, DOCUMENT)
+        self.assertTrue(secretary.load(view.replace(b"franck", b"frank"), DOCUMENT))
+        self.assertRegex(self.login("laporte").getDocument(DOCUMENT), b"<frank>.*tonsillitis")
+
     def test_queries_each_users_view(self) -> None:
         for user, expected in [
             ("laporte", ["tonsillitis", "pneumonia"]),

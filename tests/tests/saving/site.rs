@@ -10,7 +10,7 @@ use xveil_backend::{Backend, BackendConfig, Fetched};
 use xveil_policy::{Identity, Policy};
 use xveil_rewriter::{DocumentPath, Rewriter};
 use xveil_service::{Limits, NewText, Precondition, Saved, Service, ServiceError};
-use xveil_test_servers::{Collection, Kind, Server};
+use xveil_test_servers::{ACCOUNT, Collection, Kind, Server};
 use xveil_tests::canonical;
 
 pub const WRITE: &str = "'insert', 'update', 'delete'";
@@ -83,7 +83,12 @@ impl Site {
                 BackendConfig::Embedded { path: folder.path().into(), endings: Default::default() }
             }
             Storage::Server(server, collection) => {
-                collection.store(name, xml);
+                let path = collection.store(name, xml);
+                let folders = path.match_indices('/').skip(1).map(|(end, _)| &path[..end]);
+                for folder in folders.filter(|_| server.kind().is_exist()) {
+                    let give = format!("sm:chown(xs:anyURI('/db/{folder}'), '{ACCOUNT}')");
+                    server.query(&give).unwrap();
+                }
                 server.backend_config()
             }
         };
