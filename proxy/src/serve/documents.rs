@@ -25,17 +25,14 @@ pub async fn fetch(
     reply: &Reply,
 ) -> Result<Response, Failure> {
     let path = plan.setting().path();
-    // A name with an ending is meant as a document's, and must be told as missing.
-    let is_empty_collection = || {
-        let name = path.as_str().rsplit('/').next().unwrap_or_default();
-        !name.contains('.') && service.may_create_in(user, path)
-    };
     let (fetched, tag) = match service.fetch(Arc::clone(&plan)).await {
         Ok(Fetched::Document(view)) => {
             let (view, tag) = tagged(view).await?;
             (Fetched::Document(view), tag)
         }
-        Err(ServiceError::Backend(BackendError::NotFound)) if is_empty_collection() => {
+        Err(ServiceError::Backend(BackendError::NotFound))
+            if service.is_open_while_empty(user, path) =>
+        {
             (Fetched::Collection(Vec::new()), None)
         }
         listing => (listing?, None),

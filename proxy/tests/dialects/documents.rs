@@ -47,6 +47,9 @@ fn documents_are_created_and_deleted() {
         let [new, folder, hidden] = ["c/f/n.xml", "c/f", "c/h.xml"].map(|it| dialect.url(it));
         assert!(!ok(site.get(&folder, &[])).contains("n.xml"));
         assert_eq!(site.get(&new, &[]).status, 404);
+        let query = "string-join((('c/f', 'other') ! xmldb:collection-available(.), \
+                     count(xmldb:get-child-resources('c/f')), count(db:list('c'))), ' ')";
+        site.send(dialect.query("c", query)).assert(200, "true false 0 0");
         assert_eq!(site.get(&dialect.url("other"), &[]).status, 404);
 
         site.send(put(&new, "<m/>")).assert(403, "`create` is missing on c/f/n.xml");

@@ -104,4 +104,10 @@ impl Service {
     pub fn may_create_in(&self, identity: &Identity, collection: &DocumentPath) -> bool {
         self.rewriter.may_create_in(identity, collection)
     }
+
+    /// The same for a path that could be a document's too. One whose name has an ending is.
+    pub fn is_open_while_empty(&self, identity: &Identity, path: &DocumentPath) -> bool {
+        let name = path.as_str().rsplit('/').next().unwrap_or_default();
+        !name.contains('.') && self.may_create_in(identity, path)
+    }
 }

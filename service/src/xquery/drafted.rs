@@ -77,6 +77,10 @@ impl Drafted {
 }
 
 impl Library for Drafted {
+    fn is_open_while_empty(&self, path: &DocumentPath) -> bool {
+        self.documents.is_open_while_empty(path)
+    }
+
     fn open(
         &self,
         path: &DocumentPath,

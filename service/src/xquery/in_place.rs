@@ -40,6 +40,10 @@ impl InPlace {
 }
 
 impl Library for InPlace {
+    fn is_open_while_empty(&self, path: &DocumentPath) -> bool {
+        self.session.service.is_open_while_empty(&self.session.identity, path)
+    }
+
     fn open(&self, path: &DocumentPath, _: Foreseen, meter: &Meter) -> Result<Option<Vec<Node>>> {
         let known = self.opened.borrow().get(path).cloned();
         let documents = match known {

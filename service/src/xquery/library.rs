@@ -43,6 +43,11 @@ pub(crate) trait Library {
     /// Whether a document at or below the path is visible.
     fn exists(&self, path: &DocumentPath, meter: &Meter) -> Result<bool>;
 
+    /// See [`Service::is_open_while_empty`].
+    fn is_open_while_empty(&self, _path: &DocumentPath) -> bool {
+        false
+    }
+
     /// See [`SELECTED`](xveil_xquery::selection::SELECTED).
     fn is_selected(&self, _mark: usize, _node: &Node) -> bool {
         true

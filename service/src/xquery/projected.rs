@@ -223,6 +223,10 @@ fn size(node: &Placed) -> usize {
 }
 
 impl Library for Projected {
+    fn is_open_while_empty(&self, path: &DocumentPath) -> bool {
+        self.session.service.is_open_while_empty(&self.session.identity, path)
+    }
+
     fn open(
         &self,
         path: &DocumentPath,

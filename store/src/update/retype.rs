@@ -7,7 +7,7 @@ use crate::eval::Node;
 use crate::tree::Kind;
 
 /// A piece is found again in changed text by so many of its first bytes.
-const OPENING_BYTES: usize = 12;
+const OPENING_BYTES: usize = 6;
 
 impl<'c> Editor<'_, '_, 'c> {
     pub fn retype(&mut self, text: Node, value: &'c str, has_layout: bool) {
