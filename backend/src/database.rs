@@ -1,12 +1,15 @@
 //! The databases for which a plan can be written as XQuery.
 
-use xveil_rewriter::Page;
-use xveil_rewriter::plan::Plan;
+use std::time::Duration;
 
-use crate::basex::BasexEngine;
+use xveil_rewriter::Page;
+use xveil_rewriter::plan::{Plan, UpdatePlan};
+
+use crate::basex::{BasexEngine, BasexUpdates};
 use crate::emit::{self, Engine, Knowledge, Read, Request};
-use crate::exist::ExistEngine;
-use crate::tree::{Style, Unsupported};
+use crate::exist::{ExistEngine, ExistUpdates};
+use crate::tree::{Module, Style, Unsupported};
+use crate::update::{self, Updates};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Database {
@@ -27,6 +30,18 @@ impl Database {
             Self::Basex => &BasexEngine { is_version_9: false },
             Self::Exist => &ExistEngine,
         }
+    }
+
+    pub(crate) fn updates(self) -> &'static dyn Updates {
+        match self {
+            Self::Basex9 | Self::Basex => &BasexUpdates,
+            Self::Exist => &ExistUpdates,
+        }
+    }
+
+    /// `time` is the request's time limit. What is refused here is run as a computed write.
+    pub fn update(self, plan: &UpdatePlan, time: Duration) -> Result<Module, Unsupported> {
+        update::update(plan, self.engine(), self.updates(), time)
     }
 
     /// The query as it is sent. Without `knowledge` it assumes nothing.

@@ -6,12 +6,10 @@ use std::sync::Arc;
 use xveil_store::Store;
 use xveil_xml::Limits;
 
-use crate::basex::{BasexRest, BasexSessions, BasexUpdates, BasexVendor};
-use crate::database::Database;
-use crate::exist::{ExistRest, ExistUpdates, ExistVendor};
+use crate::basex::{BasexRest, BasexSessions, BasexVendor};
+use crate::exist::{ExistRest, ExistVendor};
 use crate::remote::Remote;
 use crate::transport::{Client, Login, Rest};
-use crate::update::Updates;
 use crate::{Backend, BackendConfig, Embedded};
 
 #[derive(Debug, thiserror::Error)]
@@ -49,11 +47,4 @@ pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
         ),
     };
     Ok(Arc::new(Remote::new(client)))
-}
-
-pub(crate) fn updates(database: Database) -> &'static dyn Updates {
-    match database {
-        Database::Basex9 | Database::Basex => &BasexUpdates,
-        Database::Exist => &ExistUpdates,
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::update::{self, UpdateReply};
+use crate::update::UpdateReply;
 use async_trait::async_trait;
 use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout_at};
@@ -62,7 +62,7 @@ impl Backend for Remote {
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
         let database = read::database(&self.client, deadline).await?;
-        let Ok(module) = update::update(&plan, database, budget.time) else {
+        let Ok(module) = database.update(&plan, budget.time) else {
             let remote = (self.client.clone(), Arc::clone(&self.turn));
             return computed::update(remote, plan, budget).await;
         };

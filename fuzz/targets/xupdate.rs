@@ -14,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
         Err(other) => panic!("{other}"),
     };
     for database in DATABASES {
-        let written = xveil_backend::update::update(&plan, database, budget().time);
+        let written = database.update(&plan, budget().time);
         assert!(written.is_ok() || text.contains("namespace"));
     }
     let counts = TWINS.map(|xml| {

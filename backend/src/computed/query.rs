@@ -36,7 +36,8 @@ impl Finder<'_> {
         let plan =
             Rewriter::unrestricted().documents(&Identity::default(), &DocumentPath::default());
         let plan = plan.map_err(|error| BackendError::failed(error.to_string()))?;
-        let mut request = Request::new(Emitter::new(plan.setting(), database.engine()), database);
+        let mut request =
+            Request::new(Emitter::new(plan.setting(), database.engine()), database.updates());
         let each: Vec<_> = paths.iter().map(|path| request.emitter.documents_at(path)).collect();
         let clauses = "let $parts := u:by-path($stored)
 let $fields := for $part in $parts return u:document-fields($part, 'whole')\n";
@@ -45,7 +46,8 @@ let $fields := for $part in $parts return u:document-fields($part, 'whole')\n";
 
     fn of_excerpt(database: Database, extract: &Extract) -> Self {
         let setting = extract.judged_by.setting();
-        let mut request = Request::new(Emitter::new(setting, database.engine()), database);
+        let mut request =
+            Request::new(Emitter::new(setting, database.engine()), database.updates());
         let emitter = &mut request.emitter;
         let (stored, mut clauses) = (emitter.stored_documents(), emitter.enter_stored());
         let (mut all, mut whole) = (Vec::new(), Vec::new());

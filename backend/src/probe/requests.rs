@@ -64,7 +64,8 @@ impl Gate<'_> {
         );
         let update =
             rewriter.update(&Identity::user(USER), &path()?, &request).map_err(unwritable)?;
-        let copied = self.text(&update::trial(&update, DOCUMENT, self.database)?).await?;
+        let (engine, product) = (self.database.engine(), self.database.updates());
+        let copied = self.text(&update::trial(&update, DOCUMENT, engine, product)?).await?;
         let expected = plan(&rewriter, &format!("concat({axes}, /list)"))?;
         match copied == Judge::new(DOCUMENT)?.string(&expected)? {
             true => Ok(()),

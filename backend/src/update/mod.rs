@@ -12,7 +12,7 @@ mod text;
 
 use std::time::Duration;
 
-use crate::database::Database;
+use crate::emit::Engine;
 use crate::emit::text::{Emitter, Focus};
 use crate::tree::{Module, Unsupported};
 use xveil_rewriter::Outcome;
@@ -46,13 +46,13 @@ impl UpdateReply {
     }
 }
 
-/// `time` is the request's time limit. What the database cannot run is a computed write.
-pub fn update(
+pub(crate) fn update(
     plan: &UpdatePlan,
-    database: Database,
+    engine: &'static dyn Engine,
+    product: &'static dyn Updates,
     time: Duration,
 ) -> Result<Module, Unsupported> {
-    let mut request = Request::new(Emitter::new(plan.setting(), database.engine()), database);
+    let mut request = Request::new(Emitter::new(plan.setting(), engine), product);
     let body = request.product.body(&mut request, plan.statements(), time);
     request.finish(body)
 }
@@ -62,10 +62,10 @@ pub fn update(
 pub(crate) fn trial(
     plan: &UpdatePlan,
     xml: &str,
-    database: Database,
+    engine: &'static dyn Engine,
+    product: &'static dyn Updates,
 ) -> Result<Module, Unsupported> {
-    let mut request =
-        Request::new(Emitter::on_sample(plan.setting(), database.engine(), xml), database);
+    let mut request = Request::new(Emitter::on_sample(plan.setting(), engine, xml), product);
     let opening = request.opening();
     let clauses = request.clauses(plan.statements());
     request.finish(format!("{opening}{clauses}return u:text($content)"))
@@ -83,8 +83,8 @@ pub(crate) struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    pub fn new(emitter: Emitter<'a>, database: Database) -> Self {
-        Self { emitter, sequel: None, product: crate::open::updates(database), is_stale: false }
+    pub fn new(emitter: Emitter<'a>, product: &'static dyn Updates) -> Self {
+        Self { emitter, sequel: None, product, is_stale: false }
     }
 
     pub fn finish(mut self, body: String) -> Result<Module, Unsupported> {

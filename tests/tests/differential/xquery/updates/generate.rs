@@ -183,7 +183,7 @@ impl Author<'_> {
         let Ok(Value::NodeSet(nodes)) = self.context.evaluate(&path, self.views) else {
             return None;
         };
-        let nodes: Vec<Selected> = nodes.iter().cloned().collect();
+        let nodes = nodes.to_vec();
         (1..=4).contains(&nodes.len()).then_some((path, nodes))
     }
 
