@@ -93,7 +93,7 @@ fn it_answers_as_the_readme_shows() {
     let blocks = include_str!("../../../README.md").split("```console").skip(1);
     let blocks = blocks.map(|block| block.split_once("```").unwrap().0);
     let examples = Vec::from_iter(blocks.flat_map(|block| block.split("\n$ ").skip(1)));
-    assert_eq!(examples.len(), 5);
+    assert_eq!(examples.len(), 6);
     for example in examples {
         let (command, shown) = example.split_once("'\n<").unwrap();
         let command = format!("{command}'").replace("127.0.0.1:8080", &demo.address().to_string());
