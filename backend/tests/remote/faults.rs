@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use xveil_backend::BackendError;
 use xveil_test_servers::{Kind, Server};
 
@@ -137,13 +138,26 @@ async fn an_update_whose_caller_goes_away_is_applied_whole() {
     for kind in Kind::ALL {
         let (site, relay, client) = relayed(kind, "<a/>").await;
         relay.inject(Fault::Hang);
-        let twice = APPEND.repeat(2);
+        // On BaseX, two operations would first send a read.
+        let twice =
+            if kind.is_exist() { APPEND.repeat(2) } else { APPEND.replace("<b/>", "<b/><b/>") };
         tokio::select! {
             outcome = client.update(&twice) => panic!("{kind:?}: {outcome:?}"),
             () = eventually("the update is sent", || relay.marked_requests() > 0) => {}
         }
         eventually("it is applied", || site.server.dump(&site.path) == "<a><b/><b/></a>").await;
     }
+}
+
+#[tokio::test]
+#[ignore = "needs TEST_BASEX11"]
+async fn a_computed_write_whose_caller_goes_away_is_applied_whole() {
+    let site = Site::shared(Kind::Basex11, "<a/>");
+    let client = site.client();
+    // Once the version is known, the first poll starts the write.
+    client.document().await.unwrap();
+    assert!(client.update(&APPEND.repeat(2)).now_or_never().is_none());
+    eventually("it is applied", || site.server.dump(&site.path) == "<a><b/><b/></a>").await;
 }
 
 #[tokio::test]
