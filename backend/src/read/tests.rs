@@ -86,7 +86,7 @@ async fn a_reply_that_does_not_add_up_is_an_error() {
         "secret",
     ] {
         match document(reply, 5).await {
-            Err(BackendError::Failed { detail }) => assert!(!detail.contains("secret")),
+            Err(BackendError::Raised { detail }) => assert!(!detail.contains("secret")),
             other => panic!("{reply} gave {other:?}"),
         }
     }
@@ -97,7 +97,7 @@ async fn a_selected_element_that_the_verdicts_hide_is_an_error() {
     let transport = Canned { reply: "e 1;<b k='1'/>".into(), chunk_bytes: 64 };
     let answer =
         query(&transport, &Memory::default(), &plan("//b"), Page::ALL, Budget::default()).await;
-    assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
+    assert!(matches!(answer, Err(BackendError::Raised { .. })), "{answer:?}");
 }
 
 #[tokio::test]
@@ -119,6 +119,6 @@ async fn refutations_without_end_are_an_error() {
         let transport = Canned { reply: reply.into(), chunk_bytes: 1 };
         let (memory, plan) = (Memory::default(), plan("//b"));
         let answer = query(&transport, &memory, &plan, Page::ALL, Budget::default()).await;
-        assert!(matches!(answer, Err(BackendError::Failed { .. })), "{answer:?}");
+        assert!(matches!(answer, Err(BackendError::Raised { .. })), "{answer:?}");
     }
 }

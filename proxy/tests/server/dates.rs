@@ -41,7 +41,7 @@ fn a_rule_that_orders_text_is_warned_of_at_each_load() {
     let form = "translate(substring(@until, 1, 10), '-', '') > 20230101";
     assert_eq!(lines.len(), 2);
     assert!(lines[0]["help"].as_str().unwrap().contains(form));
-    assert!(lines[0]["location"].as_str().unwrap().contains("policy.toml:17:"), "{lines:?}");
+    assert!(lines[0]["location"].as_str().unwrap().contains("policy.toml:12:"), "{lines:?}");
 
     let checked = |setup: Setup| setup.serve_command().arg("--check").output().unwrap();
     assert!(String::from_utf8_lossy(&checked(hiding(path, "")).stderr).contains(form));
