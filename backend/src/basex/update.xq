@@ -56,14 +56,25 @@ declare function u:has-twins($element) {
   return u:is-misjudged($names) and $names[?prefix = 'xml']?local = $names[?prefix = '']?local
 };
 
+(: When a stored element gets a declaration, those below it stay filed under its parent, and a
+   later insertion there can lose its own. :)
+declare function u:brings-prefix($element, $names) {
+  let $scope := u:scope($element)
+  return some $prefix in $names?prefix
+    satisfies not($prefix = ('', 'xml')) and not(map:contains($scope, $prefix))
+};
+
 declare function u:is-awkward($edit) {
   let $element := u:owner($edit?node)
   return
     if (u:has-twins($element)) then true()
-    else if ($edit?kind = 'attributes') then u:is-misjudged(($edit?content?name, $element/@* ! u:name-of(.)))
+    else if ($edit?kind = 'attributes')
+    then u:brings-prefix($element, $edit?content?name)
+      or u:is-misjudged(($edit?content?name, $element/@* ! u:name-of(.)))
     (: `rename` cannot change the default namespace. :)
     else if ($edit?kind = 'name')
-    then $edit?content?prefix = '' and $edit?content?uri != string(u:scope($element)(''))
+    then u:brings-prefix($element, $edit?content)
+      or $edit?content?prefix = '' and $edit?content?uri != string(u:scope($element)(''))
     else false()
 };
 

@@ -1,6 +1,6 @@
 //! What a server cannot do, as its page in `docs/` says.
 
-use xveil_policy::reference::{Label, Tree};
+use xveil_policy::reference::{Label, NodeId, Tree};
 use xveil_test_servers::Kind;
 use xveil_xml::QName;
 
@@ -45,7 +45,11 @@ pub fn cannot_keep(kind: Option<Kind>, loaded: &Model, model: &Model) -> bool {
     has_lost_whitespace(kind, model)
         || (kind == Some(Kind::Basex)
             && model.sources().iter().any(|tree| undeclares_beside_twins(tree)))
-        || (is_exist(kind) && trees.any(|(old, new)| has_new_unused_prefix(old, new)))
+        || trees.any(|(old, new)| match kind {
+            Some(kind) if kind.is_exist() => has_new_unused_prefix(old, new, new.root_element()),
+            Some(_) => has_new_unused_prefix(old, new, new.nodes()),
+            None => false,
+        })
 }
 
 /// BaseX 9 cannot write `xmlns=""` on a prefixed element with both `id` and `xml:id`, or the like.
@@ -64,17 +68,26 @@ fn undeclares_beside_twins(tree: &Tree) -> bool {
     })
 }
 
-/// eXist-db declares no prefix on a stored root element. It is bound while an attribute has it.
-fn has_new_unused_prefix(old: &Tree, new: &Tree) -> bool {
-    let (Some(old_root), Some(root)) = (old.root_element(), new.root_element()) else {
-        return false;
-    };
-    let is_used = |prefix: &String| {
-        new.attributes(root)
-            .iter()
-            .any(|&id| new.name(id).is_some_and(|name| name.prefix == *prefix))
-    };
-    new.bindings(root).keys().any(|it| !old.bindings(old_root).contains_key(it) && !is_used(it))
+/// eXist-db declares no prefix on a stored root element: it is bound while an attribute has it.
+/// On BaseX, no element gets a prefix that one request both brings and leaves unused.
+fn has_new_unused_prefix(old: &Tree, new: &Tree, nodes: impl IntoIterator<Item = NodeId>) -> bool {
+    nodes.into_iter().any(|id| {
+        let before = new.number(id).and_then(|number| old.find(&number));
+        let (Some(before), Some(parent), Label::Element(..)) =
+            (before, new.parent(id), new.label(id))
+        else {
+            return false;
+        };
+        let is_new = |prefix: &&String| {
+            !old.bindings(before).contains_key(*prefix)
+                && !new.bindings(parent).contains_key(*prefix)
+        };
+        let is_used = |prefix: &String| {
+            let named = new.attributes(id).iter().chain([&id]);
+            named.filter_map(|&it| new.name(it)).any(|name| name.prefix == *prefix)
+        };
+        new.bindings(id).keys().filter(is_new).any(|prefix| !is_used(prefix))
+    })
 }
 
 /// On BaseX at the end of an instruction, and on eXist-db and BaseX 11 in an `xml:id`.

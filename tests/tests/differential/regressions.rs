@@ -39,6 +39,21 @@ const CASES: &[[&str; 4]] = &[
         "",
         "count(//*)",
     ],
+    // BaseX loses a new element's declarations where an element above another got one.
+    [
+        "<b><c/></b>",
+        "",
+        "",
+        "<x:append select='//*'><x:attribute name='p:x' namespace='urn:p'/></x:append> then \
+         <x:append select='//*'><q:a xmlns:q='urn:q' xmlns:m='urn:m' m:y='a'/></x:append>",
+    ],
+    [
+        "<b><c/></b>",
+        "",
+        "",
+        "<x:rename select='//*' xmlns:p='urn:p'>p:b</x:rename> then \
+         <x:append select='//*'><q:a xmlns:q='urn:q' xmlns:m='urn:m' m:y='a'/></x:append>",
+    ],
     // BaseX 9 takes `id` and `xml:id` for one attribute.
     ["<a id='1' xml:id='i'/>", "", "", "<x:rename select='/a'>b</x:rename>"],
     ["<a lang='1' xml:lang=''/>", "", "", "<x:update select='/a'>1</x:update>"],
