@@ -145,7 +145,8 @@ fn hung() {
 #[test]
 #[ignore = "needs BaseX and eXist-db"]
 fn cut_in_the_middle_of_a_reply() {
-    let xml = format!("<d>{}</d>", format!("<e>{}</e>", "x".repeat(1000)).repeat(1000));
+    // Half of it is more than the proxy holds back for an `ETag`.
+    let xml = format!("<d>{}</d>", format!("<e>{}</e>", "x".repeat(3000)).repeat(1000));
     for kind in KINDS {
         let scene = Scene::new(kind, &xml, 60);
         for bytes in [0, 1, 1000] {

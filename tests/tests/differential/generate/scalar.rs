@@ -11,6 +11,8 @@ const NUMBERS: &str = "0 1 1 2 2 3 10 1.5 2.5 .5 0.1 -1 -0.5 -0 12345678 0.00000
     1000000000000000000000 0.49999999999999994";
 
 pub fn literal(text: &str) -> String {
+    // A whole document's text could pass the limit on an expression's length.
+    let text = &text[..text.floor_char_boundary(8192)];
     if !text.contains('\'') {
         format!("'{text}'")
     } else if !text.contains('"') {
