@@ -15,6 +15,7 @@ pub(super) fn path(
     is_filtered: bool,
 ) -> Xq {
     let mut steps = steps.to_vec();
+    narrow_to_parents(&mut steps);
     let mut start = match (base, steps.first_mut()) {
         (Nodes::Documents, Some(first)) if first.axis == Axis::Child && first.is_element() => {
             first.guard = Guard::all_of([emitter.scope.view.root.clone(), first.guard.clone()]);
@@ -49,6 +50,22 @@ pub(super) fn path(
         };
     }
     start.nodes
+}
+
+/// With an index, version 11 takes `/node()//a` for `/a`. Only an element has anything below it.
+fn narrow_to_parents(steps: &mut [Step]) {
+    for at in 0..steps.len() {
+        let mut later = steps[at + 1..].iter().map(|step| step.axis);
+        let next = later.find(|axis| !matches!(axis, Axis::Itself | Axis::DescendantOrSelf));
+        let step = &mut steps[at];
+        if step.test == NodeTest::Any
+            && matches!(step.axis, Axis::Child | Axis::Descendant)
+            && matches!(next, Some(Axis::Child | Axis::Descendant | Axis::Attribute))
+            && !step.counts_positions()
+        {
+            step.test = ELEMENT;
+        }
+    }
 }
 
 /// When an index serves a later step, BaseX forgets the predicates of steps that test only a kind.

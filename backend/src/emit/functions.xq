@@ -69,10 +69,14 @@ declare function local:needed-binding($attribute) {
 
 (: A RESTRICTED element has its parent's prefixes, and those that its shown attributes need. :)
 declare function local:masked-bindings($inherited, $attributes) {
-  map:remove(map:merge((
-    $inherited,
-    for $a in $attributes return map:entry(substring-before(name($a), ':'), string(namespace-uri($a)))
-  ), map { 'duplicates': 'use-last' }), ('', 'xml'))
+  (: Not with map:remove: BaseX 11.8 can fail to add to the map that it leaves. :)
+  map:merge((
+    for $bindings in $inherited, $prefix in map:keys($bindings)
+    return if ($prefix = ('', 'xml')) then () else map:entry($prefix, $bindings($prefix)),
+    for $a in $attributes
+    let $prefix := substring-before(name($a), ':')
+    return if ($prefix = ('', 'xml')) then () else map:entry($prefix, string(namespace-uri($a)))
+  ), map { 'duplicates': 'use-last' })
 };
 
 (: $passes holds only for a node that has none of the names, since their rules are left out. :)

@@ -60,7 +60,10 @@ declare function u:copied($name, $bindings, $below) {
     for $draft in $below
     return if (u:has($draft, 'own')) then map:put($draft, 'own', u:closed($draft?own)) else $draft
   )
-  else u:element($name, map:remove($bindings, ''), $below)
+  (: Not with map:remove: BaseX 11.8 can fail to add to the map that it leaves. :)
+  else u:element($name, map:merge(
+    for $prefix in map:keys($bindings) return if ($prefix = '') then () else map:entry($prefix, $bindings($prefix))
+  ), $below)
 };
 
 (: The name's prefix p, or else the first of p1, p2, ... that can be bound to its namespace. :)

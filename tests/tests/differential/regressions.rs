@@ -20,6 +20,20 @@ const CASES: &[[&str; 4]] = &[
     // From an index, BaseX finds no way back to an attribute.
     ["<a>t<b x='1'/></a>", "", "", "//@x[preceding::text() = 't']"],
     ["<a><b x='1' y='2'/><c/><c/><c/></a>", "", "", "//b[@x/../@y = '2']"],
+    // With an index, BaseX 11 drops a `node()` before a descendant step.
+    [
+        "<a x='1'><a x='2'><b/></a></a>",
+        "",
+        "",
+        "/node()//*[@x = '2'] then /node()//*[@x = '1'] then /a/node()//@x[. = '2']",
+    ],
+    // BaseX 11.8 fails to add to a map from which `map:remove` has left one entry.
+    [
+        "<r xmlns:q='urn:q' xmlns:q1='urn:p' x='1' q1:s='1'><c xml:id='i' q1:s='1'/><d q1:s='1'/></r>",
+        "",
+        "//*",
+        "//@xml:id/following::node()/namespace::*/..",
+    ],
     // BaseX inverts a comparison with NaN, and compares an `if` by one of its branches.
     ["<b/>", "", "", "not(1 + . < 1)"],
     ["<b/>", "", "", "round(0 div 0) >= -1 div 0 or /b <= 1 div 0"],

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use xveil_backend::{BackendError, Extent, Placed, Rank, Selected, Selection};
 use xveil_policy::{Identity, Policy};
-use xveil_rewriter::{DocumentPath, Kind};
+use xveil_rewriter::scalar::format_number;
+use xveil_rewriter::{Answer, DocumentPath, Kind};
 
 use crate::case::{Request, Step};
 use crate::generate::{self, Dice};
@@ -55,7 +56,9 @@ fn selection(embedded: &Site, step: &Step, extent: Extent) -> Option<Selection> 
     let query = rewriter.parse(&xpath.to_string(), bindings).ok()?;
     let plan =
         rewriter.query(&Identity::user(&step.user), &DocumentPath::parse(&step.path).ok()?, &query);
-    let selection = Selection { plan: plan.ok()?.into(), extent };
+    // A selection comes from XQuery, which has no such axis.
+    let plan = plan.ok().filter(|_| !xpath.to_string().contains("namespace::"))?;
+    let selection = Selection { plan: plan.into(), extent };
     let is_fit =
         |node: &Placed| matches!(node.item.kind, Kind::Document | Kind::Element | Kind::Attribute);
     match embedded.select(vec![selection.clone()], step.budget).ok()?.pop()? {
@@ -83,7 +86,12 @@ fn comparable(reply: Vec<Selected>) -> Vec<String> {
     }
     let places = Vec::from_iter(places);
     let shown = |selected: Selected| {
-        let Selected::Nodes(mut nodes) = selected else { return format!("{selected:?}") };
+        let mut nodes = match selected {
+            Selected::Nodes(nodes) => nodes,
+            // Both zeros are written alike.
+            Selected::Scalar(Answer::Number(number)) => return format_number(number),
+            other => return format!("{other:?}"),
+        };
         nodes.sort_by_key(place);
         let each = nodes.iter().map(|node| {
             let labels =
