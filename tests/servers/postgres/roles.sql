@@ -1,0 +1,3 @@
+CREATE ROLE owner LOGIN PASSWORD 'owner';
+CREATE ROLE xveil LOGIN PASSWORD 'xveil';
+CREATE DATABASE records OWNER owner;
