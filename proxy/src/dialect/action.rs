@@ -23,6 +23,14 @@ pub enum Write {
 }
 
 impl Action {
+    pub fn bytes_to_parse(&self) -> usize {
+        match self {
+            Self::Query(query) => query.text.len(),
+            Self::Update { modifications, .. } => modifications.len(),
+            Self::Fetch | Self::Write(_) => 0,
+        }
+    }
+
     /// A query may turn out to be one too.
     pub fn is_write(&self) -> bool {
         matches!(self, Self::Update { .. } | Self::Write(_))

@@ -21,6 +21,7 @@ pub struct Ending<'a> {
 }
 
 /// One that is dropped before it is finished reports its request as abandoned.
+#[derive(Clone)]
 pub struct Record {
     observer: Arc<Observer>,
     id: u64,
@@ -30,6 +31,8 @@ pub struct Record {
     digest: Option<String>,
     query: Option<String>,
     is_finished: bool,
+    /// Nothing for REST.
+    pub protocol: Option<&'static str>,
     pub policy: Arc<str>,
     pub user: Option<Authenticated>,
     pub path: Option<DocumentPath>,
@@ -40,6 +43,8 @@ pub struct Record {
 struct Entry<'a> {
     request_id: String,
     client: IpAddr,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    protocol: Option<&'static str>,
     #[serde(flatten)]
     user: Option<User<'a>>,
     action: &'static str,
@@ -83,6 +88,7 @@ impl Record {
             digest: None,
             query: None,
             is_finished: false,
+            protocol: None,
             policy: Arc::clone(policy),
             user: None,
             path: None,
@@ -99,8 +105,9 @@ impl Record {
     }
 
     /// `text` is the query or the update, whose literals may be document content.
+    /// What is asked after a write gets a line of its own.
     pub fn asks(&mut self, operation: Operation, text: Option<&str>) {
-        self.operation = operation;
+        (self.operation, self.is_finished) = (operation, false);
         if let Some(audit) = &self.observer.audit {
             self.digest = text.map(short_digest);
             let is_kept = operation == Operation::Query && audit.keeps_query_text();
@@ -117,6 +124,17 @@ impl Record {
             column = warning.detail.column(),
             "an update may miss its targets"
         );
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.is_finished
+    }
+
+    /// The copy must be finished, and this one counts as finished.
+    pub fn hand_over(&mut self) -> Self {
+        let copy = self.clone();
+        self.is_finished = true;
+        copy
     }
 
     /// Called before the reply is sent.
@@ -165,6 +183,7 @@ impl Record {
         Entry {
             request_id: self.id(),
             client: self.client,
+            protocol: self.protocol,
             user: self.user.as_ref().map(|user| User {
                 user: &user.identity().name,
                 auth: user.method(),

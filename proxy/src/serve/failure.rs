@@ -1,13 +1,12 @@
-//! Every way in which a request fails, and the one place where that becomes HTTP.
+//! Every way in which a request fails, and what the client and the operator are told.
 
 use hyper::StatusCode;
-use hyper::header::{self, HeaderValue};
 use xveil_backend::BackendError;
 use xveil_rewriter::{RequestError, RewriteError};
 use xveil_service::ServiceError;
 
-use crate::auth::{Authenticator, Refusal};
-use crate::dialect::{Format, Problem, Response};
+use crate::auth::Refusal;
+use crate::dialect::Problem;
 use crate::observe::{Ending, Record};
 
 pub enum Failure {
@@ -22,35 +21,19 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// Finishes the record. The reply has the request's id only if the fault is on our side:
-    /// all other replies must be the same whenever the view is.
-    pub fn respond(self, format: &Format, auth: &Authenticator, record: &mut Record) -> Response {
-        let mut problem = self.problem();
-        let (status, outcome) = (problem.status, self.outcome(problem.status));
-        record.finish(&Ending { status: Some(status), outcome, reason: self.reason() });
-        problem.request_id = status.is_server_error().then(|| record.id());
-
-        let mut response = format.problem(&problem);
-        let mut add = |name, value: &str| {
-            response.headers_mut().extend(HeaderValue::from_str(value).map(|value| (name, value)));
-        };
-        if let Some(id) = &problem.request_id {
-            add(header::HeaderName::from_static("x-request-id"), id);
-        }
-        match status {
-            StatusCode::UNAUTHORIZED => auth
-                .challenges(format.realm())
-                .for_each(|challenge| add(header::WWW_AUTHENTICATE, &challenge)),
-            _ if matches!(self, Self::Login(Refusal::Throttled)) => add(header::RETRY_AFTER, "60"),
-            StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE => {
-                add(header::RETRY_AFTER, "1");
-            }
-            _ => (),
-        }
-        response
+    /// It has the request's id only if the fault is on our side: all other replies must be the
+    /// same whenever the view is.
+    pub(super) fn problem(&self, record: &Record) -> Problem {
+        let problem = self.described();
+        Problem { request_id: problem.status.is_server_error().then(|| record.id()), ..problem }
     }
 
-    fn problem(&self) -> Problem {
+    pub(super) fn ending(&self) -> Ending<'_> {
+        let status = self.described().status;
+        Ending { status: Some(status), outcome: self.outcome(status), reason: self.reason() }
+    }
+
+    fn described(&self) -> Problem {
         let (status, detail) = match self {
             Self::Request(problem) => return problem.clone(),
             Self::Backend(error) => return backend_problem(error),

@@ -3,8 +3,9 @@
 mod activity;
 mod admission;
 mod body;
+mod call;
 mod connection;
-mod documents;
+mod execute;
 mod failure;
 mod generation;
 mod handler;
@@ -12,6 +13,7 @@ mod host;
 mod plans;
 mod readiness;
 mod reload;
+mod rest;
 mod server;
 mod status;
 mod upload;
@@ -28,8 +30,14 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::connection::Port;
-use self::generation::Generation;
-use self::server::Server;
+pub use self::generation::Generation;
+pub use self::server::Server;
+#[allow(unused_imports)]
+pub use self::{
+    call::{Call, Ended, catching_bugs},
+    execute::Done,
+    failure::Failure,
+};
 use crate::auth::Throttle;
 use crate::config::Config;
 use crate::observe::start_log;

@@ -7,9 +7,8 @@ use hyper::body::{Body, Incoming};
 use hyper::{HeaderMap, StatusCode, header};
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::admission::Permit;
+use super::call::Call;
 use super::failure::Failure;
-use crate::config::Limits;
 use crate::dialect::Problem;
 
 /// Each so many bytes earn a client another second.
@@ -28,15 +27,15 @@ impl Upload {
         Self { body, is_flowing }
     }
 
-    pub async fn read(&mut self, limits: &Limits, permit: &mut Permit) -> Result<Vec<u8>, Failure> {
+    pub async fn read(&mut self, call: &mut Call) -> Result<Vec<u8>, Failure> {
         if self.body.is_end_stream() {
             return Ok(Vec::new());
         }
-        Box::pin(self.receive(limits, permit)).await
+        Box::pin(self.receive(call)).await
     }
 
-    async fn receive(&mut self, limits: &Limits, permit: &mut Permit) -> Result<Vec<u8>, Failure> {
-        let mut bytes = Vec::new();
+    async fn receive(&mut self, call: &mut Call) -> Result<Vec<u8>, Failure> {
+        let (limits, mut bytes) = (call.server.config.limits, Vec::new());
         let too_large = || {
             let detail = format!("the body is larger than {} bytes", limits.body_bytes);
             Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail)
@@ -58,7 +57,7 @@ impl Upload {
             if bytes.len() + data.len() > limits.body_bytes {
                 return Err(too_large().into());
             }
-            permit.reserve(data.len())?;
+            call.reserve(data.len())?;
             bytes.extend_from_slice(&data);
             let earned = Duration::from_secs_f64(data.len() as f64 / SLOWEST_BYTES_PER_SECOND);
             deadline = (deadline + earned).min(Instant::now() + limits.client_time);
