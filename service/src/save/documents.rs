@@ -15,6 +15,7 @@ impl Draft<'_, '_> {
         path: &DocumentPath,
         text: &NewText,
     ) -> Result<Saved, ServiceError> {
+        no_root(path)?;
         match self.documents(path)?.first() {
             None => self.create(path, text).map(|()| Saved::Created),
             Some(view) if view.path() == path.as_str() => {
@@ -97,6 +98,13 @@ impl Draft<'_, '_> {
         let plan = self.service.rewriter.holding(self.identity, path, privilege)?;
         let documents = reader.in_place(self.budget()).documents(&plan)?;
         Ok(documents.iter().map(|document| document.path().to_owned()).collect())
+    }
+}
+
+pub(super) fn no_root(path: &DocumentPath) -> Result<(), DocumentError> {
+    match path.as_str() {
+        "" => Err(DocumentError::Unfit("the root is a collection".into())),
+        _ => Ok(()),
     }
 }
 

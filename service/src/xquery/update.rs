@@ -17,7 +17,7 @@ use super::library::Session;
 use super::plans::plan;
 use super::surroundings::Parsed;
 use super::variables;
-use crate::vendor::Output;
+use crate::vendor::{self, Output};
 use crate::write::{Draft, Later};
 use crate::{ClientQuery, Results, ServiceError};
 
@@ -124,9 +124,13 @@ impl<'a> Update<'a> {
             None => value,
         };
         let results = self.parsed.serialization.results(&value, self.query, meter)?;
+        let puts = updates.puts(meter).collect::<Result<Vec<_>>>()?;
         let mut outcome = changes::apply(updates.updates(), draft, meter)?;
         for later in updates.host_primitives::<Later>() {
             outcome += later.run(draft).map_err(ServiceError::raise)?;
+        }
+        for put in puts {
+            outcome += vendor::put(put, &self.parsed.place, draft, meter)?;
         }
         Ok((results, outcome))
     }

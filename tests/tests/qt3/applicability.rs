@@ -69,11 +69,9 @@ pub fn reason_to_skip(case: &Case) -> Option<String> {
     // The update suite declares no dependency on schemas. Elsewhere a case that declares none runs,
     // on untyped data, even if its environment has a schema.
     let is_update = dependencies().any(|one| one.attribute("value") == Some("XQUpdate"));
-    let sets = ["RevalidationDeclarationLax.xml", "RevalidationDeclarationStrict.xml"];
-    let revalidates = sets.iter().any(|set| case.file.ends_with(set));
     dependencies().find_map(unmet).or_else(|| {
         let reason = match () {
-            () if is_update && (case.environment.needs_schema || revalidates) => "schemaValidation",
+            () if is_update && case.environment.needs_schema => "schemaValidation",
             () if children(case.element, "module").next().is_some() => "moduleImport",
             () if lacks_file(case) => "an absent file",
             () => return None,

@@ -14,12 +14,14 @@ pub struct CaseHost<'a> {
     pub case: &'a Case<'a>,
     pub variables: Vec<(Name, Sequence)>,
     pub context: Option<Item>,
+    /// What `fn:put` has stored, with its URI.
+    pub stored: Vec<(String, Node)>,
 }
 
 impl<'a> CaseHost<'a> {
     /// With no variable and no context item.
     pub fn bare(case: &'a Case<'a>) -> Self {
-        Self { case, variables: Vec::new(), context: None }
+        Self { case, variables: Vec::new(), context: None, stored: Vec::new() }
     }
 
     pub fn new(case: &'a Case<'a>) -> Result<Self> {
@@ -77,6 +79,9 @@ impl Host for CaseHost<'_> {
     }
 
     fn document(&self, uri: &str, _: &Meter) -> Result<Option<Node>> {
+        if let Some((_, document)) = self.stored.iter().find(|(own, _)| own == uri) {
+            return Ok(Some(document.clone()));
+        }
         match self.case.environment.documents().find(|source| source.uri == uri) {
             Some(source) => load(source).map(Some),
             None => self.suite_file(uri).map(|file| documents::load(&file, uri)).transpose(),

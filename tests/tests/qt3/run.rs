@@ -64,6 +64,9 @@ fn last_answer(queries: &[String], host: &mut CaseHost) -> Result<Answer> {
             *value = answer.updates.apply_to(document, &meter())?.into();
         }
     }
+    for put in answer.updates.puts(&meter()) {
+        host.stored.push(put.map(|(uri, document)| (uri.to_owned(), document))?);
+    }
     if later.is_empty() {
         return Ok(answer);
     }

@@ -127,11 +127,16 @@ pub fn vendor_functions(site: &mut Site) {
         ("xmldb:store('/db/TOP/x', 'f.xml', <r by='u'/>, 'application/xml')", "ok"),
         ("xmldb:store('/db/TOP', 'q.xq', <r by='u'/>, 'application/xquery')", "only XML"),
         ("xmldb:remove('/db/TOP/x', 'e.xml')", "ok"),
+        ("let $r := doc('a.xml')/r return (put($r, 'p.xml'), insert node <m/> into $r/n)", "ok"),
+        ("put(<r by='u'><n>2</n></r>, '/db/TOP/a.xml')", "ok"),
+        ("put(<r by='v'/>, 'q.xml')", "`create` is missing on q.xml"),
+        ("put(<r by='u'/>, 'file:///q.xml')", "a query writes no file"),
         ("xmldb:remove('/db/TOP/hidden', 'h.xml')", "no such document"),
     ] {
         let reply = run(query);
         assert!(reply.contains(wanted), "{query}: {reply}");
     }
-    assert_eq!(site.names(), "a.xml hidden/h.xml theirs.xml x/f.xml");
+    assert_eq!(site.names(), "a.xml hidden/h.xml p.xml theirs.xml x/f.xml");
+    assert_eq!(site.stored("p.xml"), "<r by=\"u\"><n>2<m/></n></r>");
     assert_eq!(site.stored("a.xml"), "<r by=\"u\"><n>2</n><s/></r>");
 }

@@ -56,10 +56,8 @@ pub(crate) fn resolve(
         let is_volatile = MAKE_NODES.contains(&declared.name)
             || CALL_OPTIONS.contains(&declared.name) && arity > 1
             || declared.parameters.iter().take(arity).any(is_function);
-        return native(declared, NativeBody::Builtin(builtin.body), false, is_volatile);
-    }
-    if name.is(ns::FN, "put") {
-        return Err(Error::new("XPST0017", "fn:put is not offered: a query writes no file"));
+        let (body, is_updating) = (NativeBody::Builtin(builtin.body), name.is(ns::FN, "put"));
+        return native(declared, body, is_updating, is_volatile || is_updating);
     }
     match cast(name, true, namespaces) {
         Ok(cast) if arity == 1 => Ok(Callee::Cast(cast)),

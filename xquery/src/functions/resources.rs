@@ -1,4 +1,4 @@
-//! Functions that ask the host for documents, text or its environment.
+//! Functions that ask the host for documents, text or its environment, or give it a document.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -7,7 +7,8 @@ use xveil_xml::is_xml_char;
 
 use super::{Builtin, Call};
 use crate::atomic::{Atomic, Quoted, resolve_uri};
-use crate::model::{Node, Sequence, SequenceBuilder};
+use crate::model::{Node, NodeKind, Sequence, SequenceBuilder};
+use crate::update::Put;
 use crate::{Error, Held, Result};
 
 #[rustfmt::skip]
@@ -16,6 +17,7 @@ pub(super) const FUNCTIONS: &[Builtin] = &[
     Builtin::new("fn:doc-available(xs:string?) as xs:boolean", doc_available),
     Builtin::new("fn:collection([xs:string?]) as item()*", collection),
     Builtin::new("fn:uri-collection([xs:string?]) as xs:anyURI*", uri_collection),
+    Builtin::new("fn:put(node(), xs:string) as empty-sequence()", put),
     Builtin::new("fn:unparsed-text(xs:string?, [xs:string]) as xs:string?", |call| Ok(text(call)?.into())),
     Builtin::new("fn:unparsed-text-lines(xs:string?, [xs:string]) as xs:string*", text_lines),
     Builtin::new("fn:unparsed-text-available(xs:string?, [xs:string]) as xs:boolean", |call| {
@@ -56,13 +58,30 @@ fn ask_once<T: Clone + 'static>(
     Ok(answer)
 }
 
-/// The first argument. With no base URI it is a path of the host's, and may hold anything.
+/// The first argument.
 fn uri(call: &Call, code_if_invalid: &str) -> Result<Option<String>> {
-    let Some(uri) = call.optional_string(0) else { return Ok(None) };
+    call.optional_string(0).map(|uri| resolved(call, uri, code_if_invalid)).transpose()
+}
+
+/// With no base URI it is a path of the host's, and may hold anything.
+fn resolved(call: &Call, uri: &str, code_if_invalid: &str) -> Result<String> {
     call.meter.reserve(64 + uri.len() + call.base_uri().map_or(0, str::len))?;
     let absolute =
         call.base_uri().map_or_else(|| Ok(uri.to_owned()), |base| resolve_uri(uri, base));
-    absolute.map(Some).map_err(|error| error.with_code(code_if_invalid))
+    absolute.map_err(|error| error.with_code(code_if_invalid))
+}
+
+fn put(call: &Call) -> Result<Sequence> {
+    let is_storable = |node: &&Node| matches!(node.kind(), NodeKind::Document | NodeKind::Element);
+    let node = call.node(0).filter(is_storable).cloned();
+    let node =
+        node.ok_or_else(|| Error::new("FOUP0001", "only a document or an element can be stored"))?;
+    let uri = resolved(call, call.string(1), "FOUP0002")?;
+    if uri.contains('\\') {
+        return Err(Error::new("FOUP0002", "a URI cannot hold a backslash"));
+    }
+    call.run.add_update(Put { _held: Held::new(uri.len()), uri, node })?;
+    Ok(Sequence::EMPTY)
 }
 
 fn missing(code: &str, what: &str, call: &Call) -> Error {

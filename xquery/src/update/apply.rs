@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Action, InsertPosition, PendingUpdates};
+use super::{Action, InsertPosition, PendingUpdates, Put};
 use crate::model::{Builder, Copier, Id, Node, NodeKind, Output, TagName};
 use crate::{Meter, Result};
 
@@ -59,11 +59,23 @@ impl<'a> Changes<'a, '_> {
 impl PendingUpdates {
     /// The root of a new tree: that of `node`, as it is after the updates on it.
     pub fn apply_to(&self, node: &Node, meter: &Meter) -> Result<Node> {
+        let root = node.root();
+        self.updated_copy(&root, root.kind(), meter)
+    }
+
+    /// What `fn:put` asks the host to store: each URI with its document, as it is after the updates.
+    pub fn puts(&self, meter: &Meter) -> impl Iterator<Item = Result<(&str, Node)>> {
+        self.host_primitives::<Put>()
+            .map(|put| Ok((&*put.uri, self.updated_copy(&put.node, NodeKind::Document, meter)?)))
+    }
+
+    /// The copy is of this kind: the node's own, or a document around an element.
+    fn updated_copy(&self, root: &Node, kind: NodeKind, meter: &Meter) -> Result<Node> {
         // A node with no action is there too if one below it has any.
         let mut actions = FxHashMap::<Id, Vec<&Action>>::default();
         meter.spend(self.updates.len())?;
-        for update in self.updates.iter().filter(|update| update.target.is_in_tree_of(node)) {
-            for id in std::iter::successors(Some(update.target.id()), |&id| node.tree().parent(id))
+        for update in self.updates.iter().filter(|update| update.target.is_in_tree_of(root)) {
+            for id in std::iter::successors(Some(update.target.id()), |&id| root.tree().parent(id))
             {
                 if actions.contains_key(&id) {
                     break;
@@ -73,15 +85,15 @@ impl PendingUpdates {
             actions.entry(update.target.id()).or_default().push(&update.action);
         }
         let changes = |node: &Node| Changes(actions.get(&node.id()).map_or(&[], Vec::as_slice));
-        let (root, inherits) = (node.root(), !self.keeps_bindings_apart);
-        let mut builder = match root.kind() {
+        let inherits = !self.keeps_bindings_apart;
+        let mut builder = match kind {
             NodeKind::Document => Builder::document(meter),
             NodeKind::Element => Builder::new(meter),
             kind => {
-                let (changes, value) = (changes(&root), root.string_value(meter)?);
+                let (changes, value) = (changes(root), root.string_value(meter)?);
                 return Builder::leaf(
                     kind,
-                    changes.name(&root),
+                    changes.name(root),
                     changes.value().unwrap_or(&value),
                     meter,
                 );

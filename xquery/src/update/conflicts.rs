@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::{Action, PendingUpdates, Update};
+use super::{Action, PendingUpdates, Put, Update};
 use crate::model::{Node, NodeKind, TagName};
 use crate::{Error, Meter, Result};
 
@@ -45,6 +45,10 @@ impl Update {
 impl PendingUpdates {
     /// Of two of eXist-db's statements that conflict, the later one counts, as it does there.
     pub(crate) fn check(&mut self, meter: &Meter) -> Result<()> {
+        let mut uris = HashSet::new();
+        if !self.host_primitives::<Put>().all(|put| uris.insert(&put.uri)) {
+            return Err(Error::new("XUDY0031", "two documents are stored at one URI"));
+        }
         meter.reserve(self.updates.len() * 128)?;
         let (mut seen, mut kept) = (HashMap::new(), Vec::new());
         for update in std::mem::take(&mut self.updates).into_iter().rev() {

@@ -40,6 +40,13 @@ pub struct Update {
     pub is_statement: bool,
 }
 
+/// A call of `fn:put`. It waits among the host's primitives.
+pub(crate) struct Put {
+    pub uri: String,
+    pub node: Node,
+    pub _held: Held,
+}
+
 #[derive(Default)]
 pub struct PendingUpdates {
     updates: Vec<Update>,

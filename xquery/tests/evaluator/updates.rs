@@ -45,7 +45,9 @@ fn the_standards_updates_are_checked_together() {
         ("for $n in 1 to 2 return replace value of node //@k with $n", "XUDY0017"),
         ("rename node //a as 'b'", "XUTY0012"),
         ("delete node //a, 'done'", "XUST0001"),
-        ("put(<a/>, 'a.xml')", "XPST0017"),
+        ("put(<a/>, 'a.xml'), put(<b/>, 'a.xml')", "XUDY0031"),
+        ("put(//@k, 'a.xml')", "FOUP0001"),
+        ("copy $c := <a/> modify put($c, 'a.xml') return $c", "XUDY0037"),
     ] {
         assert_eq!(updated(query), expected, "{query}");
     }
