@@ -25,7 +25,10 @@ pub use error::{QueryError, ServiceError};
 pub use language::Language;
 pub use request::{ClientQuery, External, Given, Output};
 pub use results::{Body, Entry, Results};
-pub use save::{DocumentError, MOST_TAGGED_BYTES, NewText, Precondition, Saved, Tags, entity_tag};
+pub use save::{
+    DocumentError, Doubt, MOST_TAGGED_BYTES, NewText, Precondition, Review, ReviewedChange, Saved,
+    Tags, entity_tag,
+};
 pub use service::{Limits, Service};
 pub use write::Draft;
 pub use xquery::{Explained, explain, is_serialization_parameter};

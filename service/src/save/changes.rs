@@ -12,6 +12,36 @@ use super::DocumentError;
 use super::difference::{self, Action, Builder, DOCUMENT, Edit, Index, Outline, Reading, Stop};
 use crate::{Draft, ServiceError};
 
+/// One way to read the new text, and whether the user may make each of its edits.
+pub(super) struct Judged {
+    pub edits: Vec<Edit>,
+    pub verdicts: Vec<Verdict>,
+    /// For the edits that are allowed.
+    changes: Vec<Change>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Verdict {
+    Allowed,
+    /// A text that may not be removed is allowed to lose its value.
+    Emptied,
+    Refused(Refusal),
+}
+
+impl Verdict {
+    pub fn refusal(self) -> Option<Refusal> {
+        if let Self::Refused(refusal) = self { Some(refusal) } else { None }
+    }
+}
+
+impl Judged {
+    /// Layout that is refused is merely left out.
+    fn refusal(&self) -> Option<Refusal> {
+        let mut all = self.edits.iter().zip(&self.verdicts);
+        all.find_map(|(edit, verdict)| verdict.refusal().filter(|_| !edit.is_layout))
+    }
+}
+
 impl Draft<'_, '_> {
     pub(super) fn save_view(
         &mut self,
@@ -19,6 +49,25 @@ impl Draft<'_, '_> {
         view: &View,
         text: &str,
     ) -> Result<Outcome, ServiceError> {
+        let mut versions = self.versions(view, text)?;
+        let judged =
+            self.judge_save(path, &mut versions)?.map_err(|it| stopped(it, &versions.old))?;
+        if let Some(refusal) = judged.refusal() {
+            return Err(versions.refused(refusal).into());
+        }
+        let changed = judged.verdicts.iter().filter(|verdict| verdict.refusal().is_none()).count();
+        if changed == 0 {
+            return Ok(Outcome::default());
+        }
+        let applied = self.apply(path, &judged.changes, Mode::AllOrNothing)?;
+        Ok(Outcome { changed, ..applied.map_err(|refusal| versions.refused(refusal))? })
+    }
+
+    pub(super) fn versions<'v>(
+        &self,
+        view: &'v View,
+        text: &str,
+    ) -> Result<Versions<'v>, ServiceError> {
         let new =
             Outline::read(text, &self.service.limits.text.xml).map_err(DocumentError::from)?;
         let mut old = Builder::new(text.len());
@@ -27,67 +76,76 @@ impl Draft<'_, '_> {
             ControlFlow::Continue(())
         });
         self.check()?;
-        let (old, hiding) = (old.finish(), self.service.rewriter.hiding(self.identity, path)?);
-        let work = self.service.limits.budget.work;
-        let policy = (&hiding, &*self.service.rewriter.policy().id_attributes);
-        let edits = |reading| difference::between(&old, &new, policy, reading, work);
-        let mut translator = Translator { view, old: &old, new: &new, ids: FxHashMap::default() };
-
-        let usual = edits(Reading::Usual).map_err(|stop| stopped(stop, &old))?;
-        let mut judged = self.allowed(path, &usual, &mut translator)?;
-        // The same text may be reached in another way, which needs other privileges.
-        if usual.iter().any(|edit| matches!(edit.action, Action::Move(..))) {
-            for reading in [Reading::OthersMoved, Reading::NoneMoved] {
-                if judged.is_err()
-                    && let Ok(other) = edits(reading)
-                {
-                    judged = self.allowed(path, &other, &mut translator)?.or(judged);
-                }
-            }
-        }
-        let (changes, changed) = judged?;
-        if changed == 0 {
-            return Ok(Outcome::default());
-        }
-        let applied = self.apply(path, &changes, Mode::AllOrNothing)?;
-        Ok(Outcome { changed, ..applied.map_err(|refusal| translator.refused(refusal))? })
+        Ok(Versions { view, old: old.finish(), new, ids: FxHashMap::default() })
     }
 
-    /// The changes to make, and for how many edits they stand. Layout that is refused is left out.
-    fn allowed(
+    pub(super) fn judge_save(
         &mut self,
         path: &DocumentPath,
-        edits: &[Edit],
-        translator: &mut Translator,
-    ) -> Result<Result<(Vec<Change>, usize), DocumentError>, ServiceError> {
-        let (mut choices, mut ends) = (Vec::new(), Vec::new());
-        for edit in edits {
-            choices.push(translator.change(edit).ok_or_else(|| self.lost_node())?);
-            // Taking all of a text away is as much a new value as a removal.
-            if edit.action == Action::Delete && translator.old.kind(edit.node) == Kind::Text {
-                let node = translator.id(edit.node).ok_or_else(|| self.lost_node())?;
-                choices.push(Change { node, primitive: Primitive::Retype(String::new()) });
-            }
-            ends.push(choices.len());
-        }
-        let refusals = self.judge(path, &choices)?;
-        let (mut choices, mut start) = (choices.into_iter(), 0);
-        let (mut changes, mut count) = (Vec::new(), 0);
-        for (edit, end) in edits.iter().zip(ends) {
-            let own = &refusals[std::mem::replace(&mut start, end)..end];
-            let chosen = own.iter().position(Option::is_none);
-            let offered = choices.by_ref().take(own.len()).enumerate();
-            changes.extend(offered.filter(|(at, _)| Some(*at) == chosen).map(|(_, it)| it));
-            if chosen.is_some() {
-                count += 1;
-                if let Some(node) = edit.uncovers.and_then(|text| translator.id(text)) {
-                    changes.push(Change { node, primitive: Primitive::DropUnshownIndentation });
+        versions: &mut Versions,
+    ) -> Result<Result<Judged, Stop>, ServiceError> {
+        let (rewriter, work) = (&self.service.rewriter, self.service.limits.budget.work);
+        let hiding = rewriter.hiding(self.identity, path)?;
+        let policy = (&hiding, &*rewriter.policy().id_attributes);
+        let edits = |versions: &Versions, reading| {
+            difference::between(&versions.old, &versions.new, policy, reading, work)
+        };
+        let usual = match edits(versions, Reading::Usual) {
+            Ok(edits) => self.judge_edits(path, edits, versions)?,
+            Err(stop) => return Ok(Err(stop)),
+        };
+        // The same text may be reached in another way, which needs other privileges.
+        if usual.refusal().is_some()
+            && usual.edits.iter().any(|edit| matches!(edit.action, Action::Move(..)))
+        {
+            for reading in [Reading::OthersMoved, Reading::NoneMoved] {
+                let Ok(other) = edits(versions, reading) else { continue };
+                let other = self.judge_edits(path, other, versions)?;
+                if other.refusal().is_none() {
+                    return Ok(Ok(other));
                 }
-            } else if let (Some(&Some(refusal)), false) = (own.first(), edit.is_layout) {
-                return Ok(Err(translator.refused(refusal)));
             }
         }
-        Ok(Ok((changes, count)))
+        Ok(Ok(usual))
+    }
+
+    fn judge_edits(
+        &mut self,
+        path: &DocumentPath,
+        edits: Vec<Edit>,
+        versions: &mut Versions,
+    ) -> Result<Judged, ServiceError> {
+        // Taking all of a text away is as much a new value as a removal.
+        let may_empty = |edit: &Edit, view: &Outline| {
+            edit.action == Action::Delete && view.kind(edit.node) == Kind::Text
+        };
+        let mut choices = Vec::new();
+        for edit in &edits {
+            let change = versions.change(edit).ok_or_else(|| self.lost_node())?;
+            let emptying = may_empty(edit, &versions.old)
+                .then(|| Change { node: change.node, primitive: Primitive::Retype(String::new()) });
+            choices.extend([change].into_iter().chain(emptying));
+        }
+        let mut choices = self.judge(path, &choices)?.into_iter().zip(choices);
+        let (mut changes, mut verdicts) = (Vec::new(), Vec::new());
+        for edit in &edits {
+            let usual = choices.next().ok_or(ServiceError::Bug)?;
+            let emptying = may_empty(edit, &versions.old).then(|| choices.next()).flatten();
+            let (verdict, change) = match (usual, emptying) {
+                ((None, change), _) => (Verdict::Allowed, change),
+                (_, Some((None, change))) => (Verdict::Emptied, change),
+                ((Some(refusal), _), _) => {
+                    verdicts.push(Verdict::Refused(refusal));
+                    continue;
+                }
+            };
+            verdicts.push(verdict);
+            changes.push(change);
+            if let Some(node) = edit.uncovers.and_then(|text| versions.id(text)) {
+                changes.push(Change { node, primitive: Primitive::DropUnshownIndentation });
+            }
+        }
+        Ok(Judged { edits, verdicts, changes })
     }
 
     /// A view ends early once the budget is spent.
@@ -96,9 +154,11 @@ impl Draft<'_, '_> {
     }
 }
 
-fn stopped(stop: Stop, view: &Outline) -> ServiceError {
+pub(super) fn stopped(stop: Stop, view: &Outline) -> ServiceError {
     match stop {
-        Stop::Ambiguous(node) => DocumentError::Ambiguous { node: view.path(node) }.into(),
+        Stop::Ambiguous(node, doubt) => {
+            DocumentError::Ambiguous { node: view.path(node), doubt }.into()
+        }
         Stop::UnboundType(node) => DocumentError::Unfit(format!(
             "the value of {} needs a namespace that the stored element does not declare",
             view.path(node)
@@ -108,17 +168,18 @@ fn stopped(stop: Stop, view: &Outline) -> ServiceError {
     }
 }
 
-struct Translator<'a> {
+/// The view, and the outlines of it and of the new text.
+pub(super) struct Versions<'a> {
     view: &'a View,
-    old: &'a Outline,
-    new: &'a Outline,
+    pub old: Outline,
+    pub new: Outline,
     /// The view's ids for the nodes of `old`, as far as they have been needed.
     ids: FxHashMap<Index, u32>,
 }
 
-impl Translator<'_> {
+impl Versions<'_> {
     fn change(&mut self, edit: &Edit) -> Option<Change> {
-        let new = self.new;
+        let new = &self.new;
         let content = |nodes: &mut dyn Iterator<Item = Index>| {
             let mut content = Content::default();
             nodes.for_each(|node| new.write(node, |part| content.push(part)));
@@ -157,7 +218,7 @@ impl Translator<'_> {
         self.ids.get(&node).copied()
     }
 
-    fn refused(&self, refusal: Refusal) -> DocumentError {
+    pub fn refused(&self, refusal: Refusal) -> DocumentError {
         let found = self.ids.iter().find(|(_, id)| **id == refusal.node);
         let index = found.map_or(DOCUMENT, |(index, _)| *index);
         let node = self.old.path(index);

@@ -13,13 +13,39 @@ pub enum DocumentError {
     #[error("the privilege `{}` is missing on {node}", privilege.name())]
     Forbidden { privilege: Privilege, node: String },
     #[error("it is not clear what has become of {node}, which may have hidden parts")]
-    #[diagnostic(help("save the changes to it one at a time, or make them with an update"))]
-    Ambiguous { node: String },
+    #[diagnostic(help("{}", doubt.help()))]
+    Ambiguous { node: String, doubt: Doubt },
     #[error("the path {0} is taken")]
     Taken(String),
     #[error("the document is not as the request's condition demands")]
     #[diagnostic(help("fetch it again, and repeat the edit on that"))]
     PreconditionFailed,
+}
+
+/// Why a node of the view has no certain match in the new text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Doubt {
+    EqualSibling,
+    MuchChanged,
+    Elsewhere,
+}
+
+impl Doubt {
+    fn help(self) -> &'static str {
+        match self {
+            Self::EqualSibling => {
+                "a sibling is equal to it: make the change with an update, which names its target"
+            }
+            Self::MuchChanged => {
+                "it may have been edited or replaced: save the changes one at a time, or make \
+                 them with an update"
+            }
+            Self::Elsewhere => {
+                "it seems to have moved, and what is hidden would not follow: leave it in its \
+                 place, or have someone move it who sees all of it"
+            }
+        }
+    }
 }
 
 impl From<XmlError> for DocumentError {

@@ -6,6 +6,7 @@ mod difference;
 mod documents;
 mod error;
 mod precondition;
+mod review;
 mod text;
 
 use std::sync::Arc;
@@ -14,8 +15,9 @@ use xveil_policy::Identity;
 use xveil_rewriter::plan::UpdatePlan;
 use xveil_rewriter::{DocumentPath, Outcome};
 
-pub use error::DocumentError;
+pub use error::{DocumentError, Doubt};
 pub use precondition::{MOST_TAGGED_BYTES, Precondition, Tags, entity_tag};
+pub use review::{Review, ReviewedChange};
 pub use text::NewText;
 
 use crate::{Service, ServiceError};
@@ -45,9 +47,7 @@ impl Service {
         text: NewText,
         precondition: Precondition,
     ) -> Result<Saved, ServiceError> {
-        if path.as_str().is_empty() {
-            return Err(DocumentError::Unfit("the root is a collection".into()).into());
-        }
+        documents::no_root(&path)?;
         self.write(identity, vec![path.clone()], move |draft| {
             draft.require(&path, &precondition)?;
             draft.save(&path, &text)

@@ -5,7 +5,7 @@ use xveil_rewriter::Kind;
 use xveil_store::Position;
 
 use super::pairs::Pairs;
-use super::{Action, Difference, Index, Outline, Stop};
+use super::{Action, Difference, Doubt, Index, Outline, Stop};
 
 struct Children<'c, 'a> {
     difference: &'c mut Difference<'a>,
@@ -47,7 +47,7 @@ impl Difference<'_> {
         });
         let removed = edits.iter().filter(|edit| is_typed && edit.action == Action::Delete);
         let removed = removed.map(|edit| edit.node).filter(|&node| is_masked_text(view, node));
-        self.doubt(removed.collect())
+        self.doubt(Vec::from_iter(removed.map(|node| (node, Doubt::Elsewhere))))
     }
 }
 

@@ -8,12 +8,12 @@ use super::likeness::{Comparison, Likeness, VALUE, is_one_edit};
 use super::outline::{hash, mix};
 use super::pairs::{Gap, Pairs};
 use super::secrets::Secrets;
-use super::{Index, Outline, Sides, Stop};
+use super::{Doubt, Index, Outline, Sides, Stop};
 
 #[derive(Default)]
 pub(super) struct Guesses {
     /// Nodes of the view for which another matching is about as good.
-    pub doubted: Vec<Index>,
+    pub doubted: Vec<(Index, Doubt)>,
     /// The pairs that likeness or place made, but for mere fields.
     pub records: Vec<(Index, Index)>,
 }
@@ -81,7 +81,7 @@ impl Matcher<'_, '_> {
     }
 
     fn doubt(&mut self, old: usize) {
-        self.guesses.doubted.push(self.pairs.old[old]);
+        self.guesses.doubted.push((self.pairs.old[old], Doubt::MuchChanged));
     }
 
     fn is_equal(&self, old: usize, new: usize) -> bool {
@@ -122,7 +122,7 @@ impl Matcher<'_, '_> {
     fn join_equal(&mut self, among: &Gap) {
         for group in self.pairs.grouped(among, Outline::content) {
             if group.old.len() + group.new.len() > 2 {
-                self.doubt(group.old[0]);
+                self.guesses.doubted.push((self.pairs.old[group.old[0]], Doubt::EqualSibling));
             }
             group.old.iter().zip(&group.new).for_each(|(&old, &new)| self.pairs.join(old, new));
         }
@@ -306,7 +306,7 @@ impl Matcher<'_, '_> {
                 let has_copy = gone.any(|&node| is_copy(view.content(node)))
                     || come.any(|&node| is_copy(text.content(node)));
                 if has_copy {
-                    self.guesses.doubted.push(old);
+                    self.guesses.doubted.push((old, Doubt::EqualSibling));
                 }
             }
             (before, from) = (after, (to.0 + 1, to.1 + 1));

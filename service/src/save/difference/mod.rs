@@ -22,6 +22,7 @@ use xveil_xml::Name;
 
 pub use outline::{Builder, DOCUMENT, Index, Outline};
 
+use super::Doubt;
 use pairs::Pairs;
 use secrets::Secrets;
 
@@ -60,7 +61,7 @@ pub enum Action {
 
 #[derive(Debug)]
 pub enum Stop {
-    Ambiguous(Index),
+    Ambiguous(Index, Doubt),
     /// An `xsi:type` names a namespace that is not in scope in the view.
     UnboundType(Index),
     OverBudget,
@@ -111,7 +112,7 @@ pub fn between(
         difference.pair(old, new)?;
     }
     let strays = strays::find(sides, &difference.edits, &difference.guessed);
-    difference.doubt(strays)?;
+    difference.doubt(strays.into_iter().map(|node| (node, Doubt::Elsewhere)))?;
     Ok(difference.edits)
 }
 
@@ -172,9 +173,9 @@ impl Difference<'_> {
         self.children(parent, old, new, &pairs)
     }
 
-    fn doubt(&mut self, nodes: Vec<Index>) -> Result<(), Stop> {
-        let first = nodes.into_iter().find(|&node| self.secrets.may_lie_in(node));
-        first.map_or(Ok(()), |node| Err(Stop::Ambiguous(node)))
+    fn doubt(&mut self, nodes: impl IntoIterator<Item = (Index, Doubt)>) -> Result<(), Stop> {
+        let first = nodes.into_iter().find(|&(node, _)| self.secrets.may_lie_in(node));
+        first.map_or(Ok(()), |(node, doubt)| Err(Stop::Ambiguous(node, doubt)))
     }
 
     fn edit(&mut self, node: Index, action: Action) -> &mut Edit {
