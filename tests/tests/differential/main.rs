@@ -14,6 +14,7 @@ mod random;
 mod regressions;
 mod reply;
 mod sabotage;
+mod saves;
 mod selections;
 mod shrink;
 mod site;
@@ -37,6 +38,7 @@ macro_rules! tests {
                 twin_xqueries: xquery::twins,
                 xquery_updates: xquery::updates::updates,
                 twin_xquery_updates: xquery::updates::twins,
+                saves: saves::saves,
                 update_examples: xquery::updates::examples,
                 concurrent_writers: xquery::updates::writers,
                 matrix: matrix::matrix,

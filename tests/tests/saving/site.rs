@@ -15,6 +15,10 @@ use xveil_tests::canonical;
 
 pub const WRITE: &str = "'insert', 'update', 'delete'";
 
+pub fn setting(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|text| text.parse().expect("a whole number"))
+}
+
 pub fn rule(effect: &str, privileges: &str, path: &str) -> String {
     let what = format!("privilege = [{privileges}]\npath = \"{path}\"\nscope = 'subtree'");
     format!("[[rule]]\neffect = '{effect}'\nsubject = 'u'\n{what}\n")
