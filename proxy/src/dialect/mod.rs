@@ -2,7 +2,7 @@
 //! a typed one, and its [`Reply`] turns the backend's result into a response.
 
 mod action;
-mod basex;
+pub mod basex;
 mod envelope;
 mod exist;
 mod forgery;
@@ -10,7 +10,7 @@ mod format;
 mod frames;
 mod indent;
 mod item;
-mod listing;
+pub mod listing;
 mod parameters;
 mod preconditions;
 mod problem;

@@ -1,6 +1,6 @@
 //! BaseX's REST interface, below `/rest`, as it is since version 10.
 
-mod reply;
+pub mod reply;
 mod request;
 
 pub use reply::{Options, listing};
