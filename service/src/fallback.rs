@@ -28,7 +28,9 @@ impl Service {
         let started = Instant::now();
         match self.backend.query(Arc::clone(&plan), page, self.limits.budget).await {
             Err(error) if self.falls_back(&error) => {
-                Box::pin(self.xpath_on_views(identity, query, &plan, page, started)).await
+                let (views, plan) =
+                    Box::pin(self.views_for(identity, query, &plan, started)).await?;
+                Ok(views.query(plan, page, self.left(started)).await?)
             }
             answer => Ok(answer?),
         }
@@ -47,21 +49,21 @@ impl Service {
         true
     }
 
-    async fn xpath_on_views(
+    /// A copy of the views at the plan's path, and the query's plan for that copy.
+    pub(crate) async fn views_for(
         &self,
         identity: &Identity,
         query: &Query,
         plan: &Plan,
-        page: Page,
         started: Instant,
-    ) -> Result<Answer, ServiceError> {
+    ) -> Result<(Embedded, Arc<Plan>), ServiceError> {
         let path = plan.setting().path();
         let documents = Arc::new(self.rewriter.documents(identity, path)?);
         let selection = Selection { plan: documents, extent: Extent::Whole };
         let selected = self.select(vec![selection], self.limits.selection_bytes, started).await?;
         let views = self.copy(selected).await?;
         let plan = self.rewriter.for_views().query(identity, path, query)?;
-        Ok(views.query(Arc::new(plan), page, self.left(started)).await?)
+        Ok((views, Arc::new(plan)))
     }
 
     /// As the backend's, also under rules that the database cannot evaluate.

@@ -11,6 +11,7 @@ mod error;
 mod fallback;
 pub mod json;
 mod language;
+mod origins;
 mod request;
 mod results;
 mod save;
@@ -24,7 +25,7 @@ pub use dialect::{Dialect, encode_name};
 pub use error::{QueryError, ServiceError};
 pub use language::Language;
 pub use request::{ClientQuery, External, Given, Output};
-pub use results::{Body, Entry, Results};
+pub use results::{Body, Entry, Origin, Results};
 pub use save::{
     DocumentError, Doubt, MOST_TAGGED_BYTES, NewText, Precondition, Review, ReviewedChange, Saved,
     Tags, entity_tag,

@@ -14,7 +14,9 @@ pub struct ClientQuery {
     pub dialect: Dialect,
     /// The documents that `/` starts from.
     pub path: DocumentPath,
-    /// In their place, a value of the client's.
+    /// Whether a path with no visible document gives no documents, rather than an error.
+    pub may_find_nothing: bool,
+    /// In place of the documents, a value of the client's.
     pub context: Option<Given>,
     /// Prefixes beyond the policy's.
     pub namespaces: BTreeMap<String, String>,
@@ -31,6 +33,7 @@ impl ClientQuery {
             text: text.into(),
             dialect,
             path,
+            may_find_nothing: false,
             context: None,
             namespaces: BTreeMap::new(),
             variables: Vec::new(),
@@ -93,6 +96,8 @@ pub enum Output {
     AsAsked,
     /// Item by item, each serialized as is asked.
     EachAsAsked,
+    /// Item by item, with their origins. Only another method than the dialect's own is applied.
+    Located,
     /// Item by item, for a wrapper in XML: the method and the media type have no effect.
     Wrapped,
     /// Item by item, whatever is asked.

@@ -1,5 +1,7 @@
 //! What a query gives, in either language.
 
+use std::sync::Arc;
+
 use xveil_rewriter::scalar::format_number;
 use xveil_rewriter::{Answer, Item, Kind};
 
@@ -11,12 +13,25 @@ pub struct Results {
     /// The number of all items, if it is known. The body has those of the page.
     pub hits: Option<usize>,
     pub body: Body,
+    /// For each item, if [asked for](crate::Output::Located). It is empty where XPath 1.0 may give
+    /// other nodes than documents, elements and attributes.
+    pub origins: Vec<Option<Origin>>,
+    /// The method that has been applied, unless it is the dialect's own.
+    pub method: Option<String>,
     /// The serialization parameters in force that are left to the caller: `indent`,
     /// `omit-xml-declaration`, `item-separator` and `media-type`.
     pub indent: Option<bool>,
     pub declaration: Option<bool>,
     pub separator: Option<String>,
     pub media_type: Option<String>,
+}
+
+/// Where a node of a view is from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    /// Its path.
+    pub document: Arc<str>,
+    pub is_root_element: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -71,6 +86,7 @@ impl From<Answer> for Results {
             }
         };
         let (indent, declaration, separator, media_type) = (None, None, None, None);
-        Self { hits, body: Body::Items(items), indent, declaration, separator, media_type }
+        let (body, origins, method) = (Body::Items(items), Vec::new(), None);
+        Self { hits, body, origins, method, indent, declaration, separator, media_type }
     }
 }

@@ -102,6 +102,16 @@ impl Service {
             .await?
     }
 
+    /// Compiles the query, and runs nothing.
+    pub async fn check_xquery(
+        &self,
+        identity: Arc<Identity>,
+        query: ClientQuery,
+    ) -> Result<(), ServiceError> {
+        let service = self.clone();
+        workers::run(move || xquery::check(&service, &identity, &query)).await?
+    }
+
     /// Changes nothing. Dropping the future stops the query.
     pub async fn xquery(
         &self,

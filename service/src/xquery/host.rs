@@ -86,6 +86,7 @@ impl Host for ViewHost<'_> {
             return Ok(Start::Item(item.clone()));
         }
         let documents = self.library.open(&self.parsed.place.path, Foreseen::Yes, meter)?;
+        let documents = documents.or_else(|| self.parsed.may_find_nothing.then(Vec::new));
         let documents =
             documents.ok_or_else(|| ServiceError::from(BackendError::NotFound).raise())?;
         Ok(Start::Documents(documents.into_iter().collect()))

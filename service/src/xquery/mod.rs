@@ -2,6 +2,7 @@
 
 mod assemble;
 mod changes;
+mod check;
 mod drafted;
 mod host;
 mod in_place;
@@ -15,6 +16,7 @@ mod update;
 mod variables;
 mod xupdate;
 
+pub(crate) use check::check;
 pub(crate) use library::{Foreseen, Library, Session};
 pub use output::is_serialization_parameter;
 pub use plans::{Explained, explain};

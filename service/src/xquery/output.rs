@@ -11,7 +11,7 @@ use xveil_xquery::syntax::{Prolog, ns};
 use xveil_xquery::{Error, Meter, Result};
 
 use crate::vendor::{self, EXIST};
-use crate::{Body, ClientQuery, Dialect, Entry, Output, Results, ServiceError};
+use crate::{Body, ClientQuery, Dialect, Entry, Origin, Output, Results, ServiceError};
 
 /// The vendors' own parameters that change nothing here. A reply is always UTF-8.
 const WITHOUT_EFFECT: [&str; 11] = [
@@ -110,7 +110,8 @@ impl Serialization {
             if bytes <= self.parameters.max_bytes { Ok(()) } else { Err(too_large()) }
         };
         count("")?;
-        let is_as_asked = matches!(query.output, Output::AsAsked | Output::EachAsAsked);
+        let is_as_asked =
+            matches!(query.output, Output::AsAsked | Output::EachAsAsked | Output::Located);
         let method = self.method(query.dialect).filter(|_| is_as_asked);
         let body = match method {
             Some(method) if query.output == Output::AsAsked => Body::Text {
@@ -118,7 +119,10 @@ impl Serialization {
                 text: self.text(&page, query.dialect, meter)?,
             },
             _ => {
-                let parameters = self.of_items(query.output);
+                let parameters = self.of_items(match (query.output, method) {
+                    (Output::Located, Some(_)) => Output::EachAsAsked,
+                    (output, _) => output,
+                });
                 let entries = page.iter().map(|item| {
                     let entry = entry(&item, &parameters, meter)?;
                     let (Entry::Node(xveil_rewriter::Item { content: text, .. })
@@ -133,9 +137,15 @@ impl Serialization {
         // eXist-db calls every reply XML, unless it is told otherwise.
         let has_type = given("media-type") && query.output != Output::Wrapped
             || method.is_some() && query.dialect == Dialect::Basex;
+        let origins = match query.output {
+            Output::Located => page.iter().map(|item| origin(item.as_node()?)).collect(),
+            _ => Vec::new(),
+        };
         Ok(Results {
             hits: Some(value.len()),
             body,
+            origins,
+            method: method.map(str::to_owned),
             indent: given("indent").then_some(*indent),
             declaration: given("omit-xml-declaration").then_some(!omit_xml_declaration),
             separator: item_separator.clone(),
@@ -160,7 +170,9 @@ impl Serialization {
         let mut parameters = self.parameters.clone();
         match output {
             Output::EachAsAsked => {}
-            Output::AsAsked => (parameters.indent, parameters.omit_xml_declaration) = (false, true),
+            Output::AsAsked | Output::Located => {
+                (parameters.indent, parameters.omit_xml_declaration) = (false, true)
+            }
             Output::Wrapped => {
                 parameters = self.of_items(Output::AsAsked);
                 parameters.method = Method::Xml;
@@ -186,6 +198,12 @@ fn entry(item: &Item, parameters: &Parameters, meter: &Meter) -> Result<Entry> {
         }
     };
     Ok(Entry::Value { item_type: item.type_name(), text })
+}
+
+fn origin(node: &Node) -> Option<Origin> {
+    let is_root_element = node.kind() == NodeKind::Element
+        && node.parent().is_some_and(|parent| parent.kind() == NodeKind::Document);
+    Some(Origin { document: (**node.document_uri()?).into(), is_root_element })
 }
 
 fn node_item(node: &Node, parameters: &Parameters, meter: &Meter) -> Result<xveil_rewriter::Item> {

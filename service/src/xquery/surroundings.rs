@@ -13,6 +13,7 @@ use crate::{ClientQuery, Dialect, Limits};
 pub(super) struct Parsed {
     pub module: Module,
     pub place: Place,
+    pub may_find_nothing: bool,
     pub variables: Variables,
     pub serialization: Serialization,
 }
@@ -45,7 +46,13 @@ impl Parsed {
         let serialization =
             Serialization::new(query, &mut module.prolog, limits.budget.result_bytes)?;
         let place = Place { dialect: query.dialect, path: query.path.clone() };
-        Ok(Self { module, place, variables, serialization })
+        Ok(Self {
+            module,
+            place,
+            may_find_nothing: query.may_find_nothing,
+            variables,
+            serialization,
+        })
     }
 }
 

@@ -1,0 +1,39 @@
+//! Finds a query's static errors without running it.
+
+use std::rc::Rc;
+
+use xveil_policy::Identity;
+use xveil_rewriter::DocumentPath;
+use xveil_xquery::model::Node;
+use xveil_xquery::{Meter, Query, Result};
+
+use super::host::ViewHost;
+use super::library::{Foreseen, Library};
+use super::surroundings::Parsed;
+use crate::{ClientQuery, Service, ServiceError};
+
+struct NoDocuments;
+
+impl Library for NoDocuments {
+    fn open(&self, _: &DocumentPath, _: Foreseen, _: &Meter) -> Result<Option<Vec<Node>>> {
+        Ok(None)
+    }
+
+    fn exists(&self, _: &DocumentPath, _: &Meter) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+pub(crate) fn check(
+    Service { rewriter, limits, .. }: &Service,
+    identity: &Identity,
+    query: &ClientQuery,
+) -> Result<(), ServiceError> {
+    let (policy, meter) = (rewriter.policy(), Meter::new(limits.of_evaluator(), None));
+    let compiled = Parsed::new(query, policy, identity, limits, &meter).and_then(|parsed| {
+        let (library, id_attributes) = (Rc::new(NoDocuments), &policy.id_attributes);
+        let host = ViewHost { parsed: &parsed, library, context: None, id_attributes };
+        Query::compile(&parsed.module, &host, &meter).map(drop)
+    });
+    compiled.map_err(|error| ServiceError::of(&error, &query.text))
+}
