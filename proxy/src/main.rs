@@ -14,6 +14,7 @@ mod observe;
 mod passwd;
 mod serve;
 mod tls;
+mod xmlrpc;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -57,6 +57,14 @@ pub struct Limits {
     #[serde(deserialize_with = "positive")]
     pub connections: usize,
     pub plan_cache_entries: usize,
+    #[serde(deserialize_with = "positive")]
+    pub handles_per_user: usize,
+    #[serde(deserialize_with = "positive")]
+    pub handle_bytes_per_user: usize,
+    #[serde(deserialize_with = "positive")]
+    pub all_handles_bytes: usize,
+    #[serde(rename = "handle_seconds", deserialize_with = "seconds")]
+    pub handle_time: Duration,
 }
 
 impl Default for Limits {
@@ -83,6 +91,10 @@ impl Default for Limits {
             requests_per_user: 128,
             connections: 4096,
             plan_cache_entries: 1024,
+            handles_per_user: 1024,
+            handle_bytes_per_user: 128 << 20,
+            all_handles_bytes: 512 << 20,
+            handle_time: Duration::from_secs(180),
         }
     }
 }
@@ -144,7 +156,7 @@ fn positive<'de, D: Deserializer<'de>>(deserializer: D) -> Result<usize, D::Erro
     NonZeroUsize::deserialize(deserializer).map(NonZeroUsize::get)
 }
 
-fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
+pub(super) fn seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Duration, D::Error> {
     let seconds = f64::deserialize(deserializer)?;
     if !(0.001..=MOST_SECONDS).contains(&seconds) {
         return Err(de::Error::custom(format!("expected seconds from 0.001 to {MOST_SECONDS}")));

@@ -86,7 +86,7 @@ impl Format {
         self.whole(media_type, serde_json::to_string(value).unwrap_or_default() + "\n")
     }
 
-    pub(super) fn whole(&self, media_type: &'static str, text: String) -> Response {
+    pub fn whole(&self, media_type: &'static str, text: String) -> Response {
         let length = HeaderValue::from(text.len());
         let mut response = self.streamed(media_type, full(text));
         response.headers_mut().insert(header::CONTENT_LENGTH, length);

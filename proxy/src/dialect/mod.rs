@@ -8,7 +8,7 @@ mod exist;
 mod forgery;
 mod format;
 mod frames;
-mod indent;
+pub mod indent;
 mod item;
 pub mod listing;
 mod parameters;
@@ -27,11 +27,12 @@ use http_body_util::{BodyExt, Full};
 use xveil_backend::BackendError;
 
 pub use action::{Action, Write};
+pub use exist::INDENT as EXIST_INDENT;
 pub use forgery::check_updating_query;
 pub use format::Format;
 pub use problem::Problem;
-pub use reply::Reply;
-pub use request::parse;
+pub use reply::{CHANGED, Reply, SKIPPED, WARNING};
+pub use request::{content_type, parse};
 pub use xpath::{as_xpath, context};
 
 /// An error in the body cuts the connection, so that a partial reply does not look whole.

@@ -51,7 +51,7 @@ impl Problem {
         }
     }
 
-    pub(super) fn to_text(&self) -> String {
+    pub fn to_text(&self) -> String {
         let mut text = self.detail.clone();
         if let Some((line, column)) = self.position {
             text += &format!(" at line {line}, column {column}");

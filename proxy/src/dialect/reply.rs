@@ -15,9 +15,9 @@ use super::format::{JSON, TEXT, XML};
 use super::style::{Shape, Style};
 use super::{Format, Problem, Response, basex, exist, frames, indent};
 
-const WARNING: HeaderName = HeaderName::from_static("xveil-warning");
-const CHANGED: HeaderName = HeaderName::from_static("xveil-changed");
-const SKIPPED: HeaderName = HeaderName::from_static("xveil-skipped");
+pub const WARNING: HeaderName = HeaderName::from_static("xveil-warning");
+pub const CHANGED: HeaderName = HeaderName::from_static("xveil-changed");
+pub const SKIPPED: HeaderName = HeaderName::from_static("xveil-skipped");
 const XML_DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
 
 #[derive(Clone)]

@@ -153,7 +153,7 @@ fn unsupported_media(detail: &str) -> Problem {
 }
 
 /// The media type and its charset, in lower case.
-fn content_type(parts: &Parts) -> (String, Option<String>) {
+pub fn content_type(parts: &Parts) -> (String, Option<String>) {
     let value = parts.headers.get(header::CONTENT_TYPE).map(|value| value.as_bytes());
     let value = String::from_utf8_lossy(value.unwrap_or_default()).to_ascii_lowercase();
     let mut fields = value.split(';').map(str::trim);

@@ -17,8 +17,7 @@ fn below<'a>(path: &'a str, prefix: &str) -> Option<&'a str> {
 
 /// The refusal for a URL outside both dialects.
 pub fn not_offered(url_path: &str) -> Problem {
-    const INTERFACES: [(&str, &str); 6] = [
-        ("/exist/xmlrpc", "XML-RPC"),
+    const INTERFACES: [(&str, &str); 5] = [
         ("/exist/webdav", "WebDAV"),
         ("/webdav", "WebDAV"),
         ("/exist/restxq", "RESTXQ"),

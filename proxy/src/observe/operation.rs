@@ -11,6 +11,8 @@ pub enum Operation {
     Save,
     Create,
     Delete,
+    /// Part of a document that a later call stores.
+    Upload,
 }
 
 impl Operation {
@@ -23,6 +25,7 @@ impl Operation {
             Self::Save => "save",
             Self::Create => "create",
             Self::Delete => "delete",
+            Self::Upload => "upload",
         }
     }
 }

@@ -85,7 +85,6 @@ impl Call {
     }
 
     /// Does what is asked, as the admitted user. A query's own path must be `path`.
-    #[allow(dead_code)]
     pub async fn ask(&mut self, path: &DocumentPath, action: Action) -> Result<Done, Failure> {
         let work = self.parsing(action.bytes_to_parse(), |call| call.prepare(path, action)).await?;
         self.run(work, || Ok(())).await

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use hyper::StatusCode;
 use xveil_backend::{BackendError, Fetched};
-use xveil_policy::Identity;
+use xveil_policy::{Identity, Privilege};
 use xveil_rewriter::{DocumentPath, Outcome, RewriteError, UpdateWarning};
 use xveil_service::{
-    ClientQuery, DocumentError, Precondition, Results, Saved, Service, ServiceError,
+    ClientQuery, DocumentError, Output, Precondition, Results, Saved, Service, ServiceError,
 };
 
 use super::call::{AUDIT_FAILING, Call, LOGIN_NEEDED, catching_bugs};
 use super::failure::Failure;
 use super::plans::{Update, Work};
-use crate::dialect::{Problem, Write};
+use crate::dialect::{Action, Problem, Write};
 use crate::observe::Operation;
 
 /// What an action gave. All of it is from the user's view.
@@ -61,10 +61,35 @@ impl Call {
             }
         }
         may_update()?;
-        if !self.may_try_to_write() {
-            return Err(LOGIN_NEEDED);
-        }
+        self.require_may_try_to_write()?;
         self.write(work).await
+    }
+
+    /// Finds a query's static errors, and runs nothing.
+    pub async fn check(&mut self, query: ClientQuery) -> Result<(), Failure> {
+        let (path, action) = (query.path.clone(), Action::Query(Box::new(query)));
+        match self.parsing(action.bytes_to_parse(), |call| call.prepare(&path, action)).await? {
+            Work::XQuery(user, query) => Ok(self.service().check_xquery(user, *query).await?),
+            _ => Ok(()),
+        }
+    }
+
+    /// Asks a user with no login for one, if no rule lets that user write.
+    pub fn require_may_try_to_write(&self) -> Result<(), Failure> {
+        self.may_try_to_write().then_some(()).ok_or(LOGIN_NEEDED)
+    }
+
+    /// A collection is not stored, so this is all that creating an empty one takes.
+    pub fn require_may_create_in(&mut self, collection: &DocumentPath) -> Result<(), Failure> {
+        self.record.asks(Operation::Create, None);
+        self.record.path = Some(collection.clone());
+        let user = self.record.user.as_ref().ok_or(LOGIN_NEEDED)?;
+        if self.service().may_create_in(user.identity(), collection) {
+            return Ok(());
+        }
+        let (privilege, node) = (Privilege::Create, collection.to_string());
+        let refusal = Problem::from(DocumentError::Forbidden { privilege, node });
+        Err(if self.is_anonymous() { LOGIN_NEEDED } else { refusal.into() })
     }
 
     /// In a task of its own, it ends and is recorded even if the client hangs up.
@@ -103,8 +128,22 @@ impl Call {
         self.require_backend().await?;
         let service = self.service();
         match work {
-            Work::XPath(user, query, plan, page) => {
-                Ok(Done::Results(service.xpath(&user, &query, plan, page).await?.into()))
+            Work::XPath(user, xpath, plan, query) => {
+                let results = match query.output {
+                    Output::Located => {
+                        Box::pin(service.xpath_with_origins(&user, &xpath, plan)).await
+                    }
+                    _ => service.xpath(&user, &xpath, plan, query.page).await.map(Results::from),
+                };
+                Ok(Done::Results(match results {
+                    // A plan needs a document to start from, and XQuery does not.
+                    Err(ServiceError::Backend(BackendError::NotFound))
+                        if query.may_find_nothing =>
+                    {
+                        Box::pin(service.xquery(user, *query)).await?
+                    }
+                    results => results?,
+                }))
             }
             Work::Fetch(user, plan) => match Box::pin(service.fetch(Arc::clone(&plan))).await {
                 Err(ServiceError::Backend(BackendError::NotFound))

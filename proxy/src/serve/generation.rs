@@ -15,12 +15,14 @@ use crate::auth::{Authenticator, Throttle};
 use crate::config::{Config, Limits, Networks, TlsConfig};
 use crate::observe::short_digest;
 use crate::tls::{provider, read_pem};
+use crate::xmlrpc::Handles;
 
 pub struct Generation {
     /// The policy's version: a digest of its text.
     pub version: Arc<str>,
     pub plans: Plans,
     pub authenticator: Authenticator,
+    pub handles: Handles,
     pub tls: Option<TlsAcceptor>,
     trusted_proxies: Networks,
 }
@@ -43,6 +45,7 @@ impl Generation {
             ),
             tls: config.tls.as_ref().map(|tls| acceptor(tls, &authenticator)).transpose()?,
             authenticator,
+            handles: Handles::new(limits),
             trusted_proxies: config.trusted_proxies.clone(),
         })
     }

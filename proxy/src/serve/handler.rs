@@ -15,6 +15,7 @@ use super::upload::Upload;
 use super::{Server, host, rest};
 use crate::auth::{Authenticator, Peer, Refusal};
 use crate::dialect::{Format, Problem, Response};
+use crate::xmlrpc;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -29,16 +30,32 @@ impl Server {
         let mut upload = Upload::new(body, &head.headers);
         let mut call =
             Call::begin(self, |generation| generation.client_address(&head.headers, peer.address));
-        let received = catching_bugs(receive(&mut call, &head, &mut upload, peer)).await;
+        let is_xmlrpc = xmlrpc::is_route(head.uri.path());
+        call.record.protocol = is_xmlrpc.then_some("xmlrpc");
+        let mut received = catching_bugs(receive(&mut call, &head, &mut upload, peer)).await;
         upload.discard();
+        if is_xmlrpc {
+            received = received.and_then(|body| Ok(xmlrpc::check(&head).map(|()| body)?));
+        }
+        let was_read = received.is_ok();
         let result = match received {
+            Ok(body) if is_xmlrpc => {
+                catching_bugs(Box::pin(xmlrpc::answer(&mut call, &head, body))).await
+            }
             Ok(body) => catching_bugs(rest::answer(&mut call, &head, body)).await,
             Err(failure) => Err(failure),
         };
         let status = result.as_ref().map_or(StatusCode::OK, Response::status);
         let is_throttled = matches!(result, Err(Failure::Login(Refusal::Throttled)));
         let response = call.finish(result, status).unwrap_or_else(|problem| {
-            refusal(&problem, is_throttled, &Format::of(&head), &call.generation.authenticator)
+            let format = Format::of(&head);
+            let mut response = match is_xmlrpc {
+                true => xmlrpc::fault(&problem, &head, was_read),
+                false => format.problem(&problem),
+            };
+            let authenticator = &call.generation.authenticator;
+            add_headers(&mut response, &problem, is_throttled, &format, authenticator);
+            response
         });
         ReplyBody::attach(response, exchange, Some(call.record), call.permit)
     }
@@ -68,13 +85,14 @@ async fn log_in(call: &mut Call, head: &Parts, peer: &Peer) -> Result<(), Failur
     call.admit(login)
 }
 
-fn refusal(
+/// To a refusal.
+fn add_headers(
+    response: &mut Response,
     problem: &Problem,
     is_throttled: bool,
     format: &Format,
     auth: &Authenticator,
-) -> Response {
-    let mut response = format.problem(problem);
+) {
     let mut add = |name, value: &str| {
         response.headers_mut().extend(HeaderValue::from_str(value).map(|value| (name, value)));
     };
@@ -91,5 +109,4 @@ fn refusal(
         }
         _ => (),
     }
-    response
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use xveil_policy::{Day, Identity};
 use xveil_rewriter::plan::{Plan, UpdatePlan};
-use xveil_rewriter::{Bindings, DocumentPath, Page, Query, RequestError, Rewriter, Scalar};
+use xveil_rewriter::{Bindings, DocumentPath, Query, RequestError, Rewriter, Scalar};
 use xveil_service::{ClientQuery, Language};
 use xveil_xml::Name;
 
@@ -29,7 +29,7 @@ pub struct Plans {
 /// What the backend is asked to do.
 pub enum Work {
     Fetch(Arc<Identity>, Arc<Plan>),
-    XPath(Arc<Identity>, Arc<Query>, Arc<Plan>, Page),
+    XPath(Arc<Identity>, Arc<Query>, Arc<Plan>, Box<ClientQuery>),
     XQuery(Arc<Identity>, Box<ClientQuery>),
     Update(Arc<Identity>, Update),
     Write(Arc<Identity>, DocumentPath, Write),
@@ -94,7 +94,7 @@ impl Plans {
                 Work::Fetch(user, plan)
             }
             Action::Query(query) => match self.xpath(&user, &query, metrics)? {
-                Some((xpath, plan)) => Work::XPath(user, xpath, plan, query.page),
+                Some((xpath, plan)) => Work::XPath(user, xpath, plan, query),
                 None => Work::XQuery(user, query),
             },
             Action::Update { modifications, dialect } => {

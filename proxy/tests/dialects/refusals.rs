@@ -153,11 +153,7 @@ fn methods_and_interfaces() {
     assert_refused(
         404,
         [
-            (
-                Request::post("/exist/xmlrpc", "<methodCall/>"),
-                "XML-RPC is not offered\nhelp: use REST",
-            ),
-            (Request::get("/exist/webdav/db/c/d.xml"), "WebDAV is not offered"),
+            (Request::get("/exist/webdav/db/c/d.xml"), "WebDAV is not offered\nhelp: use REST"),
             (Request::get("/exist/servlet/db/c/d.xml"), "use REST"),
             (Request::get("/restore/c/d.xml"), "use REST"),
         ],
