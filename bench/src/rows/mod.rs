@@ -5,6 +5,7 @@ mod embedded;
 mod growth;
 mod guesses;
 mod policy;
+mod protocols;
 mod saves;
 mod serving;
 mod throughput;
@@ -51,6 +52,8 @@ pub enum Row {
     Guess,
     /// Clients' XQuery, on every backend
     Xquery,
+    /// A look-up through the clients' own protocols, against REST
+    Protocols,
 }
 
 impl Row {
@@ -70,6 +73,7 @@ impl Row {
             Self::Updates => updates::measure(bench),
             Self::Save => saves::measure(bench),
             Self::Xquery => xquery::measure(bench),
+            Self::Protocols => protocols::measure(bench),
             Self::Guess => guesses::measure(bench),
         }
     }
