@@ -1,4 +1,4 @@
-// The part of the library that the test calls. It ships no types.
+// The part of the library that the tests call. It ships no types.
 declare module '@existdb/node-exist' {
   interface Reply {
     statusCode: number
@@ -17,10 +17,40 @@ declare module '@existdb/node-exist' {
     del(path: string): Promise<Reply>
   }
 
-  export function getRestClient(options: {
+  export interface XmlRpcClient {
+    collections: {
+      create(path: string): Promise<boolean>
+      describe(path: string): Promise<{ collections: string[] }>
+      exists(path: string): Promise<boolean>
+      existsAndCanOpen(path: string): Promise<boolean>
+      read(path: string): Promise<{ documents: { name: string }[] }>
+      remove(path: string): Promise<boolean>
+    }
+    documents: {
+      parseLocal(handle: string, path: string): Promise<boolean>
+      read(path: string, options?: Options): Promise<Buffer>
+      remove(path: string): Promise<boolean>
+      upload(content: Buffer): Promise<string>
+    }
+    queries: {
+      read(query: string, options?: Options): Promise<string>
+      readAll(query: string, options: { variables: object }): Promise<{ pages: Buffer[] }>
+    }
+    resources: {
+      describe(path: string): Promise<object>
+      getPermissions(path: string): Promise<{ permissions: number }>
+    }
+    server: { syncToDisk(): Promise<boolean>; version(): Promise<string> }
+    users: { list(): Promise<object[]> }
+  }
+
+  interface Connection {
     protocol: string
     host: string
     port: string
     basic_auth: { user: string; pass: string }
-  }): RestClient
+  }
+
+  export function getRestClient(options: Connection): RestClient
+  export function getXmlRpcClient(options: Connection): XmlRpcClient
 }

@@ -19,4 +19,6 @@ mod hidden;
 mod refusals;
 mod side_doors;
 mod text;
+mod transcripts;
+mod xmlrpc;
 mod xquery;

@@ -4,14 +4,16 @@ import java.nio.file.Path;
 import java.util.Optional;
 import org.eclipse.jetty.server.Server;
 import org.eclipse.jetty.servlet.ServletContextHandler;
+import org.eclipse.jetty.servlet.ServletHolder;
 import org.exist.dom.persistent.QNamePool;
 import org.exist.dom.persistent.SymbolTable;
 import org.exist.http.servlets.EXistServlet;
 import org.exist.storage.BrokerPool;
 import org.exist.storage.DBBroker;
 import org.exist.util.Configuration;
+import org.exist.xmlrpc.RpcServlet;
 
-/** eXist-db's REST servlet at /exist/rest. Arguments: the port and the folder with conf.xml. */
+/** eXist-db at /exist/rest and /exist/xmlrpc. Arguments: the port and the folder with conf.xml. */
 public final class ExistRest {
   public static void main(String[] arguments) throws Exception {
     Configuration configuration = new Configuration("conf.xml", Optional.of(Path.of(arguments[1])));
@@ -28,6 +30,9 @@ public final class ExistRest {
     ServletContextHandler context = new ServletContextHandler(ServletContextHandler.SESSIONS);
     context.setContextPath("/exist");
     context.addServlet(EXistServlet.class, "/rest/*").setInitOrder(1);
+    ServletHolder xmlRpc = context.addServlet(RpcServlet.class, "/xmlrpc/*");
+    xmlRpc.setInitParameter("enabledForExtensions", "true");
+    xmlRpc.setInitParameter("charset", "UTF-8");
 
     Server server = new Server(new InetSocketAddress("127.0.0.1", Integer.parseInt(arguments[0])));
     server.setHandler(context);
