@@ -89,15 +89,25 @@ impl Children<'_, '_> {
         let (view, text) = (self.difference.sides.old, self.difference.sides.new);
         self.text_before = None;
         let is_text = |node: &Index| view.kind(*node) == Kind::Text;
-        // Only markup was taken out, and the text around it has run together.
+        // Only markup was taken out, and the text around it has run together. Indentation is
+        // written anew instead: joined to that of a hidden node, it would be hidden too.
         if let &[only] = new
             && text.kind(only) == Kind::Text
+            && !(text.is_blank(only)
+                && old.iter().filter(|&&it| is_indentation(view, it)).count() > 1)
             && (old.iter().filter(|node| is_text(node)))
                 .try_fold(text.value(only), |rest, &node| rest.strip_prefix(view.value(node)))
                 == Some("")
         {
             let markup = Vec::from_iter(old.iter().copied().filter(|node| !is_text(node)));
-            return self.replace(&markup, &[], None);
+            let first = self.difference.edits.len();
+            self.replace(&markup, &[], None);
+            if let Some(edit) =
+                self.difference.edits.get_mut(first).filter(|_| !text.is_blank(only))
+            {
+                edit.uncovers = old.iter().copied().find(|&node| is_indentation(view, node));
+            }
+            return;
         }
         for words in self.same_words(old, new).into_iter().map(Some).chain([None]) {
             let (before, after) = words.unzip();

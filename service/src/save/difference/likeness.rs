@@ -182,16 +182,42 @@ fn values(
 /// Whether the two differ in one value at most, or by one run of nodes that only one of them has.
 /// It is much cheaper to tell than all the rest.
 pub(super) fn is_one_edit(sides: Sides, old: Index, new: Index) -> Result<bool, Stop> {
-    fn nodes(outline: &Outline, top: Index) -> impl DoubleEndedIterator<Item = u64> {
-        let is_element = |node| outline.kind(node) == Kind::Element;
-        let own = move |it| if is_element(it) { outline.label(it) } else { outline.content(it) };
-        outline.subtree(top).filter(|&node| !outline.is_blank(node)).map(own)
-    }
-    sides.spend((sides.old.subtree(old).len() + sides.new.subtree(new).len()) / 4)?;
-    let (before, after) = (Vec::from_iter(nodes(sides.old, old)), nodes(sides.new, new));
-    let after = Vec::from_iter(after);
-    let head = before.iter().zip(&after).take_while(|(a, b)| a == b).count();
+    let (view, text) = (sides.old, sides.new);
+    let nodes = |outline: &Outline, top| {
+        Vec::from_iter(outline.subtree(top).filter(|&node| !outline.is_blank(node)))
+    };
+    let own = |outline: &Outline, node| match outline.kind(node) {
+        Kind::Element => outline.label(node),
+        _ => outline.content(node),
+    };
+    let is_same = |&(&a, &b): &(&Index, &Index)| own(view, a) == own(text, b);
+    sides.spend((view.subtree(old).len() + text.subtree(new).len()) / 4)?;
+    let (before, after) = (nodes(view, old), nodes(text, new));
+    let head = before.iter().zip(&after).take_while(is_same).count();
     let (before, after) = (&before[head..], &after[head..]);
-    let tail = before.iter().rev().zip(after.iter().rev()).take_while(|(a, b)| a == b).count();
-    Ok(before.len() - tail <= 1 || after.len() == tail)
+    let tail = before.iter().rev().zip(after.iter().rev()).take_while(is_same).count();
+    Ok(match (&before[..before.len() - tail], &after[..after.len() - tail]) {
+        ([] | [_], _) | (_, []) => true,
+        (gone, &[joined]) => has_run_together(sides, gone, joined),
+        _ => false,
+    })
+}
+
+/// Whether a text is what these nodes leave when their markup is taken out, with or without what
+/// it enclosed.
+fn has_run_together(
+    Sides { old: view, new: text, .. }: Sides,
+    gone: &[Index],
+    joined: Index,
+) -> bool {
+    let letters =
+        |value: &'_ str| Vec::from_iter(value.bytes().filter(|it| !it.is_ascii_whitespace()));
+    let texts = || gone.iter().filter(|&&node| view.kind(node) == Kind::Text);
+    let outermost = gone.iter().map(|&node| view.parent(node)).min();
+    let is_joined = |texts: &mut dyn Iterator<Item = &Index>| {
+        texts.flat_map(|&node| letters(view.value(node))).eq(letters(text.value(joined)))
+    };
+    text.kind(joined) == Kind::Text
+        && (is_joined(&mut texts())
+            || is_joined(&mut texts().filter(|&&node| Some(view.parent(node)) == outermost)))
 }
