@@ -1,5 +1,6 @@
 //! PUT, DELETE and entity tags.
 
+use serde_json::Value;
 use xveil_tests::canonical;
 
 use crate::harness::{Request, Setup};
@@ -41,9 +42,7 @@ fn a_fetched_view_is_edited_and_saved() {
 #[test]
 fn documents_are_created_and_deleted() {
     for dialect in Dialect::BOTH {
-        let site = Site::start_with(None, &[("h.xml", "<secret/>")], |_| {
-            Setup::new(&policy()).config("[audit]\nfile = 'audit.log'")
-        });
+        let site = Site::start(None, &policy(), &[("h.xml", "<secret/>")]);
         let [new, folder, hidden] = ["c/f/n.xml", "c/f", "c/h.xml"].map(|it| dialect.url(it));
         assert!(!ok(site.get(&folder, &[])).contains("n.xml"));
         assert_eq!(site.get(&new, &[]).status, 404);
@@ -63,9 +62,73 @@ fn documents_are_created_and_deleted() {
         let delete = |url: &str| site.send(Request::new("DELETE", url)).status;
         assert_eq!([&hidden, &folder, &new].map(|url| delete(url)), [404, 200, 404]);
         assert_eq!(delete(&dialect.url("")), 400);
-        let log = site.proxy.setup.read("audit.log");
-        for action in ["save", "create", "delete"] {
-            assert!(log.contains(&format!("\"action\":\"{action}\"")), "{log}");
+    }
+}
+
+#[test]
+fn each_kind_of_write_is_audited() {
+    for dialect in Dialect::BOTH {
+        let site = Site::start_with(None, &[("d.xml", XML)], |_| {
+            Setup::new(&policy()).config("[audit]\nfile = 'audit.log'")
+        });
+        let [old, new] = ["c/d.xml", "c/n.xml"].map(|it| dialect.url(it));
+        let xupdate = |select| modifications(&format!("<x:update select='{select}'>3</x:update>"));
+        for (request, wanted) in [
+            (put(&new, "<l><n>1</n></l>"), "create c/n.xml ok 1"),
+            (put(&new, "<l><n>2</n><m/></l>"), "save c/n.xml ok 2"),
+            (put(&new, "<l><n>2</n><m/></l>"), "save c/n.xml ok 0"),
+            (put(&new, "<l/>").header("If-Match", "\"0\""), "save c/n.xml conflict null"),
+            (put(&old, "<l><r>Ada</r><n>1</n></l>"), "save c/d.xml conflict null"),
+            (put(&dialect.url("c/m.xml"), "<m/>"), "save c/m.xml forbidden null"),
+            (Request::post(&new, xupdate("//n")), "update c/n.xml ok 1"),
+            (Request::post(&new, xupdate("//n[. eq string(3)]")), "update c/n.xml ok 1"),
+            (dialect.query("c/n.xml", "delete node //m"), "update c/n.xml ok 1"),
+            (dialect.query("c/n.xml", "update insert <m/> into /l"), "update c/n.xml ok 1"),
+            (dialect.query("c", "db:add('c', <l/>, 'a.xml')"), "update c ok 1"),
+            (dialect.query("c", "xmldb:remove('/db/c', 'a.xml')"), "update c ok 1"),
+            (Request::new("DELETE", &dialect.url("c")), "delete c ok 2"),
+            (Request::new("DELETE", &new), "delete c/n.xml not-found null"),
+            (put("/rest/c", "<l/>"), "create c ok 1"),
+        ] {
+            site.send(request);
+            let log = site.proxy.setup.read("audit.log");
+            let line: Value = serde_json::from_str(log.lines().last().unwrap()).unwrap();
+            let fields = ["action", "path", "outcome", "changed"].map(|it| line[it].to_string());
+            assert_eq!(fields.join(" ").replace('"', ""), wanted);
+            assert_eq!(line["user"], "u");
+        }
+    }
+}
+
+/// None of this is an edit: the stored file stays as it is, but for the one value.
+#[test]
+fn a_view_is_saved_as_editors_write_it() {
+    let source = "<l xmlns='urn:l' a=\"é\" b='2'>\n <secret xmlns=''/>\n <n>1</n>\n</l>";
+    let view = "<l xmlns='urn:l' a='é' b='2'>\n <n>ü</n>\n</l>";
+    let latin1 = |text: &str| Vec::from_iter(text.chars().map(|c| c as u8));
+    let utf16 = format!("\u{FEFF}<?xml version='1.0' encoding='UTF-16'?>{view}");
+    let bodies: [(&str, Vec<u8>); 7] = [
+        ("", format!("\u{FEFF}{view}\n").replace('\n', "\r\n").into()),
+        (
+            "",
+            "<p:l b=\"2\" a=\"&#xE9;\" xmlns:p=\"urn:l\">\n <p:n><![CDATA[ü]]></p:n>\n</p:l>"
+                .into(),
+        ),
+        ("", format!("<?xml version='1.0'?>\n<!DOCTYPE l SYSTEM 'l.dtd'>\n{view}").into()),
+        ("", utf16.encode_utf16().flat_map(u16::to_le_bytes).collect()),
+        ("", utf16.encode_utf16().flat_map(u16::to_be_bytes).collect()),
+        ("", latin1(&format!("<?xml version='1.0' encoding='windows-1252'?>{view}"))),
+        ("; charset=ISO-8859-1", latin1(view)),
+    ];
+    for dialect in Dialect::BOTH {
+        let site = Site::start(None, &policy(), &[("d.xml", source)]);
+        let url = dialect.url("c/d.xml");
+        for (charset, body) in &bodies {
+            assert_eq!(site.send(put(&url, &view.replace('ü', "1"))).status, 201);
+            let request = Request::new("PUT", &url).body(body.clone());
+            let saved = site.send(request.header("Content-Type", &format!("text/xml{charset}")));
+            assert_eq!(saved.status, 201, "{}", saved.text());
+            assert_eq!(site.stored("d.xml"), canonical(source.replace(">1<", ">ü<")));
         }
     }
 }
