@@ -3,16 +3,16 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use miette::{IntoDiagnostic, Report, Result};
+use miette::{Diagnostic, IntoDiagnostic, Report, Result};
 use xveil_backend::{BackendError, Budget, Database, Embedded};
 use xveil_policy::Identity;
-use xveil_rewriter::plan::Plan;
-use xveil_rewriter::{Answer, Bindings, DocumentPath, Outcome, Query, Rewriter};
+use xveil_rewriter::plan::{Plan, UpdatePlan};
+use xveil_rewriter::{Answer, Bindings, DocumentPath, Outcome, Query, RequestError, Rewriter};
 use xveil_service::{
-    Body, ClientQuery, Dialect, Entry, Explained, Language, Limits, Results, Service, ServiceError,
-    Wanted,
+    Body, ClientQuery, Dialect, Entry, Explained, Language, Limits, Precondition, Results, Service,
+    ServiceError, Wanted,
 };
-use xveil_store::Store;
+use xveil_store::{Store, StoreError};
 
 use crate::engine::{Engine, refusal};
 use crate::input::Sample;
@@ -22,6 +22,28 @@ pub struct Question {
     pub identity: Arc<Identity>,
     pub language: Language,
     pub query: ClientQuery,
+}
+
+pub enum Update {
+    /// XUpdate whose expressions are XPath 1.0.
+    Planned(Box<UpdatePlan>),
+    /// XUpdate whose expressions are XQuery, with the reason if XPath 1.0 has refused them.
+    InXQuery(Option<RequestError>),
+    XQuery,
+}
+
+/// A sound request that the store did not finish.
+#[derive(Debug, thiserror::Error, Diagnostic)]
+#[error(transparent)]
+pub struct Stopped(StoreError);
+
+/// An update that was run on a copy.
+pub struct Updated {
+    pub outcome: Outcome,
+    /// `None` if the update has dropped the document.
+    pub sample: Option<Sample>,
+    /// The whole request, if the reference can run it too.
+    pub in_xpath: Option<String>,
 }
 
 /// A query in the dialect whose paths it uses.
@@ -61,11 +83,36 @@ impl Question {
         })
     }
 
-    /// Runs it as an update in XQuery.
-    pub fn update(&self, store: &Embedded, budget: Budget) -> Result<Option<Outcome>> {
+    pub fn as_update(&self) -> Result<Update> {
+        let ClientQuery { text, path, .. } = &self.query;
+        if is_xquery(text) {
+            return Ok(Update::XQuery);
+        }
+        let plan = self.language.xupdate(|| self.rewriter.update(&self.identity, path, text));
+        Ok(plan.map_err(refusal)?.map_or_else(Update::InXQuery, |it| Update::Planned(it.into())))
+    }
+
+    /// `None` when the document does not exist for the user.
+    pub fn update(
+        &self,
+        update: Update,
+        store: &Embedded,
+        budget: Budget,
+    ) -> Result<Option<Outcome>> {
+        let (user, query) = (Arc::clone(&self.identity), self.query.clone());
         let service = self.service(store.clone(), budget);
-        let updated = found(service.xquery_update(Arc::clone(&self.identity), self.query.clone()))?;
-        Ok(updated.map(|(_, outcome)| outcome))
+        match update {
+            Update::Planned(plan) => match store.store().update(&plan, budget) {
+                Err(StoreError::NotFound) => Ok(None),
+                done => done.map(Some).map_err(|error| Stopped(error).into()),
+            },
+            Update::InXQuery(as_xpath) => {
+                found(service.xupdate_in_xquery(user, query, as_xpath, Precondition::default()))
+            }
+            Update::XQuery => {
+                Ok(found(service.xquery_update(user, query))?.map(|(_, outcome)| outcome))
+            }
+        }
     }
 
     fn service(&self, store: Embedded, budget: Budget) -> Service {
@@ -107,9 +154,13 @@ pub fn is_xquery(update: &str) -> bool {
     !update.trim_start().starts_with('<')
 }
 
-fn found<T>(work: impl Future<Output = Result<T, ServiceError>>) -> Result<Option<T>> {
+pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-    match runtime.into_diagnostic()?.block_on(work) {
+    Ok(runtime.into_diagnostic()?.block_on(work))
+}
+
+fn found<T>(work: impl Future<Output = Result<T, ServiceError>>) -> Result<Option<T>> {
+    match block_on(work)? {
         Err(ServiceError::Backend(BackendError::NotFound)) => Ok(None),
         done => done.map(Some).map_err(report),
     }
@@ -157,19 +208,22 @@ pub fn report(error: ServiceError) -> Report {
 }
 
 impl Engine {
-    /// As [`Engine::update`], for XQuery too, and for bare operations of XUpdate.
+    /// As [`Engine::update`], for all that the proxy takes, and for bare operations of XUpdate.
     pub fn any_update(
         &self,
         identity: &Identity,
         sample: &Sample,
         text: &str,
-    ) -> Result<Option<(Outcome, Sample)>> {
-        if !is_xquery(text) {
-            return self.update(identity, sample, &self.modifications(text));
-        }
-        let copy = Embedded::from(sample.store()?);
-        let outcome = self.question(identity, sample, text)?.update(&copy, Budget::default())?;
-        outcome.map(|outcome| Ok((outcome, sample.as_in(copy.store())?))).transpose()
+        language: Language,
+    ) -> Result<Option<Updated>> {
+        let text = if is_xquery(text) { text.to_owned() } else { self.modifications(text) };
+        let question = Question { language, ..self.question(identity, sample, &text)? };
+        let (update, copy) = (question.as_update()?, Embedded::from(sample.store()?));
+        let in_xpath = matches!(update, Update::Planned(_)).then_some(text);
+        let Some(outcome) = question.update(update, &copy, Budget::default())? else {
+            return Ok(None);
+        };
+        Ok(Some(Updated { outcome, sample: sample.as_in(copy.store())?, in_xpath }))
     }
 
     pub fn question(&self, identity: &Identity, sample: &Sample, text: &str) -> Result<Question> {

@@ -10,7 +10,7 @@ use crate::{check, console, diff, expect, explain, trial};
 pub enum Command {
     /// Answer XPath or XQuery on a user's view of a document
     Query(trial::Query),
-    /// Apply XUpdate modifications as a user, and print or save the new source
+    /// Apply XUpdate or an update in XQuery as a user, and print or save the new source
     Update(trial::Update),
     /// Rehearse a user's save of an edited view, and print the new source
     Save(trial::Save),
@@ -20,7 +20,7 @@ pub enum Command {
     Rewrite(trial::Rewrite),
     /// Validate a policy, and find its likely mistakes on sample documents
     Check(check::Check),
-    /// Show a user's privileges on source nodes, and the rules that decide them
+    /// Show the rules that decide a user's privileges on source nodes, or their save
     Explain(explain::Explain),
     /// Show who gains or loses what between two policies
     Diff(diff::Diff),

@@ -2,20 +2,23 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use miette::Result;
 use serde::Serialize;
-use xveil_policy::Privilege;
 use xveil_policy::reference::{NodeId, View, Visibility};
+use xveil_policy::{Identity, Privilege};
 
 use crate::citation::Citation;
 use crate::engine::Engine;
+use crate::explain::{ExplainedSave, PAGE, edited_view};
 use crate::input::{Placing, Sample};
 use crate::nodes::{Shapes, locate, visibility_name};
 use crate::persona::Cast;
-use crate::terminal::{BOLD, DIM, GOOD, NOTICE, Progress, Report, counted, listed, paint};
+use crate::terminal::{
+    BOLD, DIM, GOOD, NOTICE, Progress, Report, counted, indented, listed, paint,
+};
 
 #[derive(clap::Args, Debug)]
 pub struct Diff {
@@ -29,6 +32,9 @@ pub struct Diff {
     cast: Cast,
     #[command(flatten)]
     placing: Placing,
+    /// Also compare how that user's save of this edited view ends
+    #[arg(long, value_name = "EDITED", requires = "user")]
+    save: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -78,6 +84,17 @@ struct Differences {
     documents: usize,
     affected: Vec<Affected>,
     unaffected: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    save: Option<Saves>,
+}
+
+/// One text, saved under each policy. Under one that hides the document there is no save.
+#[derive(Serialize)]
+struct Saves {
+    /// In the reply's status, or in the source that is left.
+    differs: bool,
+    before: Option<ExplainedSave>,
+    after: Option<ExplainedSave>,
 }
 
 impl Diff {
@@ -87,8 +104,11 @@ impl Diff {
         let shapes = Vec::from_iter(samples.iter().map(|s| Shapes::new(&new.policy, &s.tree)));
         let personas = self.cast.personas(&[&old, &new], &samples)?;
         let mut progress = Progress::new("comparing", personas.len() * samples.len());
-        let mut report =
-            Differences { documents: samples.len(), affected: Vec::new(), unaffected: Vec::new() };
+        let save = self.save.as_ref().zip(personas.first());
+        let save =
+            save.map(|(file, user)| Saves::new([&old, &new], &user.identity, file, &samples));
+        let (documents, affected, unaffected) = (samples.len(), Vec::new(), Vec::new());
+        let mut report = Differences { documents, affected, unaffected, save: save.transpose()? };
         for persona in personas {
             let mut groups = BTreeMap::new();
             for (sample, shapes) in samples.iter().zip(&shapes) {
@@ -101,6 +121,38 @@ impl Diff {
         }
         drop(progress);
         report.print(self.json)
+    }
+}
+
+impl Saves {
+    fn new(engines: [&Engine; 2], user: &Identity, file: &Path, all: &[Sample]) -> Result<Self> {
+        let (text, sample) = edited_view(file, all)?;
+        let [before, after] = engines.map(|it| ExplainedSave::new(it, user, sample, &text, PAGE));
+        let (before, after) = (before?, after?);
+        let end = |save: &Option<ExplainedSave>| {
+            let save = save.as_ref()?;
+            Some((save.status, save.saved.as_ref().map(|saved| saved.bytes.clone())))
+        };
+        Ok(Self { differs: end(&before) != end(&after), before, after })
+    }
+}
+
+impl fmt::Display for Saves {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.differs {
+            let refusal = self.after.as_ref().map(|save| &save.refusal);
+            return match refusal {
+                Some(None) => writeln!(f, "Both policies accept the save, with one result."),
+                Some(Some(why)) => writeln!(f, "Both policies refuse the save: {why}."),
+                None => writeln!(f, "Both policies hide the document from this user."),
+            };
+        }
+        for (policy, save) in [("old", &self.before), ("new", &self.after)] {
+            writeln!(f, "\n{}", paint(BOLD, format!("The save under the {policy} policy")))?;
+            let hidden = || "The document does not exist for this user.".to_owned();
+            f.write_str(&indented(&save.as_ref().map_or_else(hidden, ToString::to_string), 2))?;
+        }
+        Ok(())
     }
 }
 
@@ -143,8 +195,11 @@ impl Comparison<'_> {
 
     fn differing(&self, node: NodeId) -> impl Iterator<Item = Privilege> {
         let rules_decide_reading = node != NodeId::DOCUMENT && !self.is_layout(node);
+        let is_root = self.before.source().root_element() == Some(node);
         Privilege::ALL.into_iter().filter(move |&privilege| {
-            (rules_decide_reading || !matches!(privilege, Privilege::Read | Privilege::Position))
+            (is_root || !privilege.is_on_documents())
+                && (rules_decide_reading
+                    || !matches!(privilege, Privilege::Read | Privilege::Position))
                 && self.before.permissions().holds(node, privilege)
                     != self.after.permissions().holds(node, privilege)
         })
@@ -198,7 +253,7 @@ impl Differences {
 
 impl Report for Differences {
     fn is_clean(&self) -> bool {
-        self.affected.is_empty()
+        self.affected.is_empty() && self.save.as_ref().is_none_or(|save| !save.differs)
     }
 }
 
@@ -215,7 +270,8 @@ impl fmt::Display for Differences {
         match affected {
             0 => writeln!(f, "{} for {all} on {documents}.", paint(GOOD, "No difference")),
             _ => writeln!(f, "{affected} of {all} affected on {documents}."),
-        }
+        }?;
+        self.save.iter().try_for_each(|save| save.fmt(f))
     }
 }
 

@@ -15,7 +15,7 @@ use xveil_xml::escape_attribute;
 use crate::anatomy::Anatomy;
 use crate::input::{Sample, load_policy};
 
-const XUPDATE: &str = "http://www.xmldb.org/xupdate";
+pub const XUPDATE: &str = "http://www.xmldb.org/xupdate";
 
 pub struct Engine {
     pub policy: Arc<Policy>,
@@ -99,7 +99,7 @@ impl Engine {
         let plan = self.rewriter.update(identity, &sample.path, modifications).map_err(refusal)?;
         let store = sample.store()?;
         let Some(outcome) = found(store.update(&plan, Budget::default()))? else { return Ok(None) };
-        Ok(Some((outcome, sample.as_in(&store)?)))
+        Ok(sample.as_in(&store)?.map(|sample| (outcome, sample)))
     }
 
     /// A whole request. Bare operations are wrapped and stay on their lines. They may use the
@@ -129,10 +129,9 @@ impl Sample {
             .into_diagnostic()
     }
 
-    /// What has become of it in that copy.
-    pub fn as_in(&self, store: &Store) -> Result<Self> {
-        let bytes = store.file_bytes(&self.path).ok_or_else(|| miette!("the document is gone"))?;
-        Self::parse(&self.path, &bytes)
+    /// What has become of it in that copy, unless it is gone.
+    pub fn as_in(&self, store: &Store) -> Result<Option<Self>> {
+        store.file_bytes(&self.path).map(|bytes| Self::parse(&self.path, &bytes)).transpose()
     }
 }
 

@@ -3,6 +3,7 @@
 //! They ask the reference who sees what and why, and run queries and updates by rewriting, as the
 //! proxy does. Unlike the proxy, they show the source.
 
+mod alignment;
 mod anatomy;
 mod asking;
 mod check;

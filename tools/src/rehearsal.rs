@@ -1,4 +1,4 @@
-//! An update tried out on the reference, whose node numbers tell which node became which.
+//! A user's views before and after a write, and which node became which.
 
 use std::sync::Arc;
 
@@ -6,15 +6,18 @@ use miette::{IntoDiagnostic, Result, miette};
 use xveil_policy::reference::{self, NodeId, Tree, View, Visibility};
 use xveil_policy::{Identity, Policy};
 
+use crate::alignment::align;
 use crate::nodes::{kind, own_value};
 
 pub struct Rehearsal<'a> {
     pub before: &'a View,
     pub after: View,
+    /// By old node. An update on the reference needs none: it keeps the nodes' numbers.
+    partners: Option<Vec<Option<NodeId>>>,
 }
 
 impl<'a> Rehearsal<'a> {
-    /// `modifications` must be a request that the rewriter accepts.
+    /// Runs an update on the reference. `modifications` must be a request that the rewriter accepts.
     pub fn new(
         policy: &Policy,
         identity: &Identity,
@@ -25,7 +28,21 @@ impl<'a> Rehearsal<'a> {
         let (sources, _) =
             reference::update(policy, identity, &sources, modifications).into_diagnostic()?;
         let source = sources.first().ok_or_else(|| miette!("the document is gone"))?;
-        Ok(Self { before, after: View::new(policy, identity, source).into_diagnostic()? })
+        let after = View::new(policy, identity, source).into_diagnostic()?;
+        Ok(Self { before, after, partners: None })
+    }
+
+    /// For a write that was made elsewhere.
+    pub fn ending_in(before: &'a View, after: View) -> Self {
+        Self { before, partners: Some(align(before.source(), after.source())), after }
+    }
+
+    /// What a stored node has become.
+    pub fn counterpart(&self, node: NodeId) -> Option<NodeId> {
+        match &self.partners {
+            Some(partners) => partners[node.index()],
+            None => with_its_number(self.before.source(), node, self.after.source()),
+        }
     }
 
     /// The stored nodes that the user now sees more of, as they were and as they are.
@@ -36,7 +53,7 @@ impl<'a> Rehearsal<'a> {
             if was == Visibility::Readable || self.before.is_indentation(node) {
                 return None;
             }
-            let next = counterpart(old, node, new)?;
+            let next = self.counterpart(node)?;
             let is = self.after.visibility(next);
             // New content can take the number of a removed node, and text can grow by merging.
             let values = own_value(old.label(node)).zip(own_value(new.label(next)));
@@ -48,8 +65,7 @@ impl<'a> Rehearsal<'a> {
     }
 }
 
-/// The same node in an earlier or later state of its document.
-pub fn counterpart(tree: &Tree, node: NodeId, other: &Tree) -> Option<NodeId> {
+fn with_its_number(tree: &Tree, node: NodeId, other: &Tree) -> Option<NodeId> {
     let Some(number) = tree.number(node) else { return Some(NodeId::DOCUMENT) };
     let parent_number = |tree: &Tree, node| tree.number(tree.parent(node)?);
     other.find(&number).filter(|&found| {

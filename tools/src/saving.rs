@@ -7,58 +7,78 @@ use xveil_backend::{Backend, Embedded};
 use xveil_policy::Identity;
 use xveil_rewriter::{Answer, DocumentPath, Page, Rewriter};
 use xveil_service::{
-    DocumentError, Limits, NewText, Precondition, Saved, Service, ServiceError, Tags,
+    DocumentError, Limits, NewText, Precondition, Review, Saved, Service, ServiceError, Tags,
 };
 use xveil_store::{Budget, Store};
 
-use crate::asking::report;
+use crate::asking::{block_on, report};
 use crate::engine::Engine;
 use crate::input::Sample;
 
-/// The number of changes and the new source. `None` when the document does not exist for the user.
-pub fn rehearse(
-    rewriter: Arc<Rewriter>,
-    identity: &Identity,
-    (store, path): (Store, &DocumentPath),
-    text: impl Into<NewText>,
-) -> Result<Option<(usize, String)>> {
-    let backend: Arc<dyn Backend> = Arc::new(Embedded::from(store));
-    let budget = Budget { result_bytes: usize::MAX, ..Budget::default() };
-    let service =
-        Service::new(Arc::clone(&backend), rewriter, Limits { budget, ..Limits::default() });
-    let exists = Precondition { if_match: Some(Tags::Any), if_none_match: None };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
-    runtime.into_diagnostic()?.block_on(async {
-        let saved = service.save(Arc::new(identity.clone()), path.clone(), text.into(), exists);
-        let count = match saved.await {
-            Ok(Saved::Changed(outcome)) => outcome.changed,
-            Ok(Saved::Created) | Err(ServiceError::Document(DocumentError::PreconditionFailed)) => {
-                return Ok(None);
-            }
+/// A user before a copy in memory.
+pub struct Saving {
+    service: Service,
+    identity: Arc<Identity>,
+    path: DocumentPath,
+}
+
+/// The number of changes and the new source, or why the proxy would refuse.
+pub type Reply = Result<(usize, String), DocumentError>;
+
+impl Saving {
+    pub fn new(
+        rewriter: Arc<Rewriter>,
+        user: &Identity,
+        store: Store,
+        path: &DocumentPath,
+    ) -> Self {
+        let backend: Arc<dyn Backend> = Arc::new(Embedded::from(store));
+        let budget = Budget { result_bytes: usize::MAX, ..Budget::default() };
+        let service = Service::new(backend, rewriter, Limits { budget, ..Limits::default() });
+        Self { service, identity: Arc::new(user.clone()), path: path.clone() }
+    }
+
+    /// `None` when the document does not exist for the user.
+    pub fn save(&self, text: NewText) -> Result<Option<Reply>> {
+        let exists = Precondition { if_match: Some(Tags::Any), if_none_match: None };
+        let reply = self.put(text, exists)?;
+        Ok(Some(reply).filter(|reply| *reply != Err(DocumentError::PreconditionFailed)))
+    }
+
+    /// Saves or creates.
+    pub fn put(&self, text: NewText, precondition: Precondition) -> Result<Reply> {
+        let Self { service, identity, path } = self;
+        let saved = service.save(Arc::clone(identity), path.clone(), text, precondition);
+        let count = match block_on(saved)?.map(Saved::outcome) {
+            Ok(outcome) => outcome.changed,
+            Err(ServiceError::Document(refusal)) => return Ok(Err(refusal)),
             Err(error) => return Err(report(error)),
         };
-        let whole = Rewriter::unrestricted().documents(identity, path)?;
-        match backend.query(Arc::new(whole), Page::ALL, budget).await.into_diagnostic()? {
-            Answer::Nodes { items, .. } => {
-                Ok(items.into_iter().next().map(|it| (count, it.content)))
-            }
-            _ => Err(miette!("the document is gone")),
-        }
-    })
+        let whole = Arc::new(Rewriter::unrestricted().documents(identity, path)?);
+        let source = service.backend.query(whole, Page::ALL, service.limits.budget);
+        let source = match block_on(source)?.into_diagnostic()? {
+            Answer::Nodes { items, .. } => items.into_iter().next(),
+            _ => None,
+        };
+        Ok(Ok((count, source.ok_or_else(|| miette!("the document is gone"))?.content)))
+    }
+
+    pub fn review(&self, text: NewText) -> Result<Result<Review, ServiceError>> {
+        block_on(self.service.review(Arc::clone(&self.identity), self.path.clone(), text))
+    }
 }
 
 impl Engine {
-    /// A refusal is an error, whose text is the proxy's.
-    pub fn save(
+    /// `stored` is the document at the path, if there is one.
+    pub fn saving(
         &self,
         identity: &Identity,
-        sample: &Sample,
-        text: &str,
-    ) -> Result<Option<(usize, Sample)>> {
+        path: &DocumentPath,
+        stored: Option<&Sample>,
+    ) -> Result<Saving> {
         let rewriter = Arc::new(Rewriter::new(Arc::clone(&self.policy), self.limits)?);
-        let saved = rehearse(rewriter, identity, (sample.store()?, &sample.path), text.to_owned())?;
-        let parsed =
-            |(count, xml): (_, String)| Ok((count, Sample::parse(&sample.path, xml.as_bytes())?));
-        saved.map(parsed).transpose()
+        let files = stored.map(|sample| (sample.path.clone(), &sample.bytes));
+        let store = Store::in_memory(files, self.limits.xml).into_diagnostic()?;
+        Ok(Saving::new(rewriter, identity, store, path))
     }
 }

@@ -95,7 +95,8 @@ pub fn quoted(text: &str) -> String {
 
 /// Sets a block of lines in.
 pub fn indented(text: &str, columns: usize) -> String {
-    text.lines().map(|line| format!("{:columns$}{line}\n", "")).collect()
+    let margin = |line: &str| if line.is_empty() { 0 } else { columns };
+    text.lines().map(|line| format!("{}{line}\n", " ".repeat(margin(line)))).collect()
 }
 
 /// The first few, and how many more there are.

@@ -24,6 +24,16 @@ fn it_takes_xquery() {
 }
 
 #[test]
+fn it_takes_xquery_in_xupdate() {
+    let setup = Setup::hospital();
+    let change = modifications("<update select=\"//diagnosis[matches(., '^p')]\">asthma</update>");
+    let printed = run(&setup, "update", "laporte", &[PATIENTS, &change]);
+    assert_eq!(printed.text(), setup.read(PATIENTS).replace("pneumonia", "asthma"));
+    run(&setup, "update", "laporte", &[PATIENTS, &change, "--language", "xpath1"])
+        .assert_fails(2, "matches");
+}
+
+#[test]
 fn the_file_changes_only_in_place() {
     let setup = Setup::hospital().file("change.xml", asthma());
     let before = setup.read(PATIENTS);

@@ -85,7 +85,22 @@ fn calls_are_checked_and_change_no_file() {
     assert_eq!(call(json!({"call": "save"})).status, 400);
     let edited = before.replace("pneumonia", "asthma");
     let saved = call(json!({"call": "update", "document": 0, "xupdate": edited})).json();
-    assert_eq!(saved["changes"][0]["after"], "<diagnosis>asthma</diagnosis>");
+    let asthma = json!([
+        {"path": "/patients/robert/diagnosis/text()", "before": "pneumonia", "after": "asthma"}
+    ]);
+    assert_eq!(saved["changes"], asthma);
+    assert_eq!(saved["save"]["changes"][0]["privileges"][1]["granted"], true);
+    for update in [
+        "replace value of node //robert/diagnosis with 'asthma'",
+        "<x:update select=\"//diagnosis[matches(., '^p')]\">asthma</x:update>",
+    ] {
+        let preview = call(json!({"call": "update", "document": 0, "xupdate": update})).json();
+        assert_eq!(preview["changes"], asthma, "{update}");
+    }
+    let renamed = call(json!({"call": "fetch", "document": 0})).json();
+    let renamed = renamed.as_str().expect("the view").replace("patients", "people");
+    let refused = call(json!({"call": "update", "document": 0, "xupdate": renamed})).json();
+    assert_eq!(json!([refused["save"]["status"], refused["changes"]]), json!([403, []]));
     let xupdate =
         "<x:remove select='//franck//text()'/><x:append select='//robert/*'><b/></x:append>";
     let preview = call(json!({"call": "update", "document": 0, "xupdate": xupdate})).json();

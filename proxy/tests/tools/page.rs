@@ -70,6 +70,17 @@ fn follows_the_files_and_previews_a_finding() {
     browser.click("//button[. = 'Preview this update']");
     browser
         .wait_for_text("#preview", "1 target changeduncovers 2 hidden nodes/r/@vip− vip=\"yes\"");
+
+    browser.click("//button[. = 'Edit the view']");
+    browser.wait_for_text("#preview", "Change the view");
+    browser.click("//button[. = 'Preview']");
+    browser.wait_for_text("#preview", "saved with 0 changes");
+    browser.evaluate("document.getElementById('update').value = '<r/>'");
+    browser.click("//button[. = 'Preview']");
+    browser.wait_for_text("#preview", "saved with 1 changeuncovers 2 hidden nodes");
+    browser.evaluate("document.getElementById('update').value = '<r><b/></r>'");
+    browser.click("//button[. = 'Preview']");
+    browser.wait_for_text("#preview", "insert refused/r<b>insert is denied by default");
     assert_eq!(browser.complaints(), json!([]));
 }
 

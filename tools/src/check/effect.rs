@@ -6,6 +6,7 @@ use xveil_policy::reference::NodeId;
 use xveil_policy::{Effect, FindingKind, Identity, Policy, Privilege, Rule, Scope};
 use xveil_rewriter::scalar::normalize_space;
 
+use super::documents::covers_no_root;
 use super::report::{Detail, Findings, Witness};
 use super::scene::{Applied, Scene, is_reading};
 use crate::citation::Citation;
@@ -159,27 +160,21 @@ fn never_decides(
             ..outranked_by(policy, *winner, if is_idle { "" } else { &part })
         })
     });
-    outranked.or_else(|| {
-        let witness =
-            tallies.values().find_map(|tally| tally.unruled.clone()).filter(|_| is_idle)?;
-        let (message, help) =
-            match policy.rules[index].privileges.iter().all(|it| it.is_on_documents()) {
-                true => (
-                    "this rule covers no root element",
-                    "`create` and `drop` are decided there, as with the path `/*`",
-                ),
-                false => (
-                    "this rule covers only the document node or indentation",
-                    "rules do not decide on those; `scope = \"subtree\"` covers what is below",
-                ),
-            };
-        Some(Detail {
-            message: message.into(),
-            help: help.into(),
-            example: Some(witness),
-            proof: None,
-        })
-    })
+    let rule = &policy.rules[index];
+    let in_vain = |is_meant: fn(&Privilege) -> bool| {
+        let own = || tallies.iter().filter(|((_, it), _)| is_meant(it)).map(|(_, tally)| tally);
+        let witness = own().find_map(|tally| tally.unruled.clone());
+        witness.filter(|_| own().all(|tally| !tally.decides && tally.outranked.is_none()))
+    };
+    let on_nodes = in_vain(|it| !it.is_on_documents()).filter(|_| is_idle).map(|witness| Detail {
+        message: "this rule covers only the document node or indentation".into(),
+        help: "rules do not decide on those; `scope = \"subtree\"` covers what is below".into(),
+        example: Some(witness),
+        proof: None,
+    });
+    let on_documents = in_vain(|it| it.is_on_documents())
+        .map(|witness| Detail { example: Some(witness), ..covers_no_root(rule) });
+    outranked.or(on_nodes).or(on_documents)
 }
 
 /// A higher rule with the same path outranks it on any document.

@@ -12,10 +12,11 @@ use crate::nodes::{is_element, is_readable, lineage, unreadable_within};
 
 type Finder = fn(&Scene, &Applied) -> Option<Detail>;
 
-const FINDERS: [(FindingKind, Finder); 3] = [
+const FINDERS: [(FindingKind, Finder); 4] = [
     (FindingKind::PositionRemains, position_remains),
     (FindingKind::HiddenCondition, hidden_condition),
     (FindingKind::BlindWrite, blind_removal),
+    (FindingKind::BlindWrite, blind_drop),
 ];
 
 pub fn find(scene: &Scene, findings: &mut Findings) {
@@ -105,6 +106,21 @@ fn blind_removal(scene: &Scene, accept: &Applied) -> Option<Detail> {
             scene.locate(node)
         ),
         example: Some(scene.witness(lost)),
+        proof: None,
+    })
+}
+
+/// `drop` takes the whole stored document.
+fn blind_drop(scene: &Scene, accept: &Applied) -> Option<Detail> {
+    let is_accept = accept.rule.effect == Effect::Accept;
+    let root = scene.decided(accept, Privilege::Drop).next().filter(|_| is_accept)?;
+    Some(Detail {
+        message: format!(
+            "{} can drop a document that they cannot read whole",
+            scene.persona.name()
+        ),
+        help: "`drop` takes the hidden parts too: accept it only on documents without them".into(),
+        example: Some(scene.witness(unreadable_within(&scene.view, root)?)),
         proof: None,
     })
 }

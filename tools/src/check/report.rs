@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 use xveil_policy::{FindingKind, Policy, PolicyError};
 
 use crate::citation::Citation;
+use crate::explain::ExplainedSave;
 use crate::terminal::{BOLD, DIM, GOOD, NOTICE, Report, counted, indented, paint, quoted};
 
 /// Where a finding was seen.
@@ -92,7 +93,7 @@ impl<'a> Findings<'a> {
         }));
         findings.sort_by_key(|finding| finding.rule.number);
         let rules = self.policy.rules.len();
-        Checked { rules, documents, users, findings, waived, unused_waivers }
+        Checked { rules, documents, users, findings, waived, unused_waivers, save: None }
     }
 }
 
@@ -105,11 +106,20 @@ pub struct Checked {
     findings: Vec<Finding>,
     waived: Vec<Waived>,
     unused_waivers: Vec<Waived>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    save: Option<ExplainedSave>,
+}
+
+impl Checked {
+    /// Its samples were one document, before and after the save.
+    pub fn with(self, save: ExplainedSave) -> Self {
+        Self { save: Some(save), documents: 1, ..self }
+    }
 }
 
 impl Report for Checked {
     fn is_clean(&self) -> bool {
-        self.findings.is_empty()
+        self.findings.is_empty() && self.save.as_ref().is_none_or(Report::is_clean)
     }
 }
 
@@ -122,6 +132,7 @@ impl fmt::Display for Checked {
         for Waived { kind, rule, .. } in &self.unused_waivers {
             writeln!(f, "note: {rule} waives {kind}, which these documents do not show")?;
         }
+        self.save.iter().try_for_each(|save| save.fmt(f))?;
         let verdict = match self.findings.len() {
             0 => paint(GOOD, "No findings"),
             some => paint(NOTICE, counted(some, "finding")),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use xveil_backend::Database;
 use xveil_policy::Identity;
+use xveil_policy::reference::NodeId;
 use xveil_rewriter::{Item, Page};
 use xveil_service::{Body, Entry, Output};
 use xveil_store::Budget;
@@ -47,10 +48,20 @@ enum Call {
 #[serde(tag = "call", rename_all = "lowercase")]
 enum Question {
     View,
-    Explain { node: usize },
-    Find { xpath: String },
-    Query { xpath: String },
-    Update { xupdate: String },
+    /// The view as XML, to be edited.
+    Fetch,
+    Explain {
+        node: usize,
+    },
+    Find {
+        xpath: String,
+    },
+    Query {
+        xpath: String,
+    },
+    Update {
+        xupdate: String,
+    },
 }
 
 #[derive(Deserialize, Serialize)]
@@ -112,6 +123,10 @@ fn ask(
         Question::View => {
             let view = &snapshot.explainer(document, identity)?.view;
             written(json!({ "exists": view.exists(), "marks": outline::marks(view) }))
+        }
+        Question::Fetch => {
+            let view = &snapshot.explainer(document, identity)?.view;
+            written(view.exists().then(|| view.tree().xml(NodeId::DOCUMENT)))
         }
         Question::Explain { node } => {
             let node =

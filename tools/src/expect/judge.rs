@@ -3,12 +3,12 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use miette::{Result, bail, miette};
+use miette::{Result, bail};
 use xveil_policy::reference::{Label, NodeId, Tree};
 use xveil_policy::{Identity, Privilege};
 use xveil_rewriter::scalar::normalize_space;
 use xveil_rewriter::{Answer, Item, Page};
-use xveil_service::{Body, Entry, Language, Results};
+use xveil_service::{Body, Entry, Language, Precondition, Results};
 use xveil_store::Budget;
 
 use super::suite::{Case, Expectation, Expected};
@@ -25,6 +25,7 @@ const MOST_ITEMS_SHOWN: usize = 8;
 /// What went wrong, if anything.
 pub fn failures(engine: &Engine, samples: &[Sample], case: &Case) -> Vec<String> {
     let samples = case.document.map_or(samples, |at| &samples[at..=at]);
+    let samples = if case.new_path.is_some() { &[] } else { samples };
     let mut failures = Vec::new();
     for user in &case.users {
         let found = run(engine, samples, case, user).unwrap_or_else(|error| vec![one_line(&error)]);
@@ -37,21 +38,23 @@ fn run(engine: &Engine, originals: &[Sample], case: &Case, user: &Identity) -> R
     let mut failures = Vec::new();
     let mut samples = Cow::Borrowed(originals);
     if let (Some(update), [sample]) = (&case.update, originals) {
-        let done = engine.any_update(user, sample, update)?;
-        let (outcome, changed) = done.unwrap_or_else(|| (Default::default(), sample.clone()));
+        let done = engine.any_update(user, sample, update, case.language)?;
+        let outcome = done.as_ref().map(|done| done.outcome).unwrap_or_default();
         if let Some(count) = case.count.filter(|&count| count.try_into() != Ok(outcome.changed)) {
             failures.push(format!(
                 "the update's count is {}, not {count}; {} skipped",
                 outcome.changed, outcome.skipped
             ));
         }
-        samples = Cow::Owned(vec![changed]);
+        if let Some(done) = done {
+            samples = Cow::Owned(Vec::from_iter(done.sample));
+        }
     }
-    if let (Some(text), [sample]) = (&case.save, &*samples) {
-        let saved = engine.save(user, sample, text);
-        let saved = saved.and_then(|saved| saved.ok_or_else(|| miette!("the document is hidden")));
-        match (saved, &case.refused) {
-            (Ok((_, changed)), None) => samples = Cow::Owned(vec![changed]),
+    let path = case.new_path.as_ref().or(originals.first().map(|sample| &sample.path));
+    if let (Some(text), Some(path)) = (&case.save, path) {
+        let saving = engine.saving(user, path, samples.first())?;
+        match (saving.put(text.clone().into(), Precondition::default())?, &case.refused) {
+            (Ok((_, xml)), None) => samples = vec![Sample::parse(path, xml.as_bytes())?].into(),
             (Ok(_), Some(_)) => failures.push("the save is accepted".into()),
             (Err(error), Some(words)) if error.to_string().contains(words) => {}
             (Err(error), _) => failures.push(format!("the save is refused: {error}")),
@@ -95,7 +98,11 @@ impl Judge<'_> {
     }
 
     fn ask(&self, query: &str) -> Result<Option<Results>> {
-        let [sample] = self.samples else { bail!("name one document with `document`") };
+        let sample = match self.samples {
+            [] => return Ok(None),
+            [sample] => sample,
+            _ => bail!("name one document with `document`"),
+        };
         let question = self.engine.question(self.user, sample, query)?;
         Question { language: self.language, ..question }.answer(sample.store()?, Budget::default())
     }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use miette::Result;
 use toml::de::DeValue;
 use xveil_policy::{Day, Field, Identity, PolicyError, PolicyFile, Privilege, TomlFile, suggest};
+use xveil_rewriter::DocumentPath;
 use xveil_rewriter::scalar::format_number;
 use xveil_service::Language;
 
@@ -59,6 +60,8 @@ pub struct Case {
     pub users: Vec<Identity>,
     /// An index into the suite's samples. With none, the expectations are about all of them.
     pub document: Option<usize>,
+    /// A path without a document, at which `save` creates one.
+    pub new_path: Option<DocumentPath>,
     /// Runs on a copy, before the expectations are checked.
     pub update: Option<String>,
     pub count: Option<i64>,
@@ -121,11 +124,13 @@ impl Suite {
         let claims = Claims { today, ..claims(table)? };
         let bare = Claims { today, ..Claims::default() };
         let users = some(table.require("as")?)?.into_iter().map(|user| self.user(user, &claims));
+        let new_path = self.new_path(table)?;
         let case = Case {
             name: text("name")?.unwrap_or_else(|| format!("test {}", self.cases.len() + 1)),
             line,
             users: users.collect::<Result<_, _>>()?,
-            document: self.document(table)?,
+            document: if new_path.is_some() { None } else { self.document(table)? },
+            new_path,
             update: text("update")?,
             save: text("save")?,
             refused: text("refused")?,
@@ -145,6 +150,17 @@ impl Suite {
         let user = claims.identity(field.string()?);
         require_known(&self.engine.policy, &user).map_err(|e| field.error(one_line(&e), None))?;
         Ok(user)
+    }
+
+    fn new_path(&self, table: Field) -> Result<Option<DocumentPath>, PolicyError> {
+        let (Some(field), Some(_), None) =
+            (table.get("document"), table.get("save"), table.get("update"))
+        else {
+            return Ok(None);
+        };
+        let path = DocumentPath::parse(field.string()?);
+        let path = path.map_err(|error| field.error(error.to_string(), None))?;
+        Ok(Some(path).filter(|path| self.samples.iter().all(|sample| sample.path != *path)))
     }
 
     fn document(&self, table: Field) -> Result<Option<usize>, PolicyError> {

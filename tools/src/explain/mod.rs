@@ -1,16 +1,18 @@
-//! `xveil explain`: a user's privileges on source nodes, and why.
+//! `xveil explain`: a user's privileges on source nodes, or the fate of their save, and why.
 
 mod reasons;
+mod save;
 
 use std::fmt;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use miette::Result;
+use miette::{Result, miette};
 use serde::Serialize;
 
 pub use reasons::Explainer;
 use reasons::{Decision, Explanation};
+pub use save::{ExplainedSave, edited_view};
 
 use crate::engine::{Engine, one_line};
 use crate::input::{Claims, Placing, Sample, require_known};
@@ -18,7 +20,7 @@ use crate::persona::describe;
 use crate::terminal::{BAD, BOLD, DIM, GOOD, Progress, Report, counted, paint, quoted};
 
 /// How many nodes a person is shown unless they ask for more.
-const PAGE: usize = 20;
+pub const PAGE: usize = 20;
 
 #[derive(clap::Args, Debug)]
 pub struct Explain {
@@ -33,7 +35,7 @@ pub struct Explain {
     /// The document's path in the backend, for `documents` patterns
     #[arg(long)]
     path: Option<String>,
-    /// Explain at most this many nodes [default: 20, or all with --json]
+    /// Explain at most this many nodes or changes [default: 20, or all with --json]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
     /// Print JSON
@@ -43,7 +45,11 @@ pub struct Explain {
     #[arg(value_name = "DOC")]
     document: PathBuf,
     /// Selects the nodes, in the source
-    xpath: String,
+    #[arg(required_unless_present = "save")]
+    xpath: Option<String>,
+    /// Instead, explain each change that saving this edited view would make
+    #[arg(long, value_name = "EDITED", conflicts_with = "xpath")]
+    save: Option<PathBuf>,
 }
 
 #[derive(Serialize)]
@@ -59,27 +65,37 @@ struct Explanations {
 
 impl Explain {
     pub(crate) fn run(self) -> Result<ExitCode> {
-        self.report()?.print(self.json)
-    }
-
-    fn report(&self) -> Result<Explanations> {
         let engine = Engine::load(&self.policy)?;
         let placing = Placing { path: self.path.clone(), ..Placing::default() };
         let sample = Sample::load(&placing.find_one(&self.document)?)?;
         let identity = self.claims.identity(&self.user);
-        let selected = engine.select(&identity, &sample, &self.xpath)?;
         let limit = self.limit.unwrap_or(if self.json { usize::MAX } else { PAGE });
+        if let Some(file) = &self.save {
+            require_known(&engine.policy, &identity)?;
+            let (text, sample) = edited_view(file, std::slice::from_ref(&sample))?;
+            let explained = ExplainedSave::new(&engine, &identity, sample, &text, limit)?;
+            return explained.ok_or_else(no_view)?.print(self.json);
+        }
+        let selected = engine.select(&identity, &sample, self.xpath.as_deref().unwrap_or("/"))?;
         let explainer = Explainer::new(&engine, &identity, &sample)?;
         let mut progress = Progress::new("explaining", selected.len().min(limit));
         let nodes = selected.iter().take(limit).inspect(|_| progress.step());
-        Ok(Explanations {
+        let report = Explanations {
             user: describe(&identity),
             document: sample.path.to_string(),
             warning: require_known(&engine.policy, &identity).err().map(|e| one_line(&e)),
             hits: selected.len(),
             nodes: nodes.map(|&node| explainer.explain(node)).collect(),
-        })
+        };
+        report.print(self.json)
     }
+}
+
+pub fn no_view() -> miette::Report {
+    miette!(
+        help = "`xveil explain` with the query `/*` shows why, and who may create it",
+        "the document does not exist for this user, so there is no view to save"
+    )
 }
 
 impl Report for Explanations {

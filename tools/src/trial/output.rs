@@ -8,8 +8,8 @@ use serde::Serialize;
 use xveil_backend::json::Problem;
 use xveil_rewriter::RequestError;
 use xveil_service::{QueryError, ServiceError};
-use xveil_store::StoreError;
 
+use crate::asking::Stopped;
 use crate::terminal::{note, print_bytes};
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -72,18 +72,6 @@ fn print_problem(error: &Report) -> Result<()> {
         (problem.line, problem.column) = mistake.position.unzip();
     }
     print_json(&Problem { help: help.as_deref(), ..problem })
-}
-
-/// A sound request that the store did not finish.
-#[derive(Debug, thiserror::Error, Diagnostic)]
-#[error(transparent)]
-struct Stopped(StoreError);
-
-pub fn store_failure(error: StoreError) -> Report {
-    match error {
-        StoreError::NotFound => Hidden::root().into(),
-        other => Stopped(other).into(),
-    }
 }
 
 /// On one line, as over HTTP.

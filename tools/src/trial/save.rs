@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use miette::{Result, bail};
 use serde_json::json;
+use xveil_service::ServiceError;
 
 use super::arguments::{Asker, Document};
 use super::output::{Hidden, Output, print_json};
 use crate::input::{Input, is_standard_input};
-use crate::saving::rehearse;
+use crate::saving::Saving;
 use crate::terminal::{note, print_bytes};
 
 #[derive(clap::Args, Debug)]
@@ -32,8 +33,8 @@ impl Save {
         let (rewriter, identity) = self.asker.load()?;
         let (store, path) = (self.document.store()?, self.document.path()?);
         let text = Input::read(&self.edited)?.bytes;
-        let saved = rehearse(Arc::new(rewriter), &identity, (store, &path), text)?;
-        let (count, source) = saved.ok_or_else(Hidden::root)?;
+        let saved = Saving::new(Arc::new(rewriter), &identity, store, &path).save(text.into())?;
+        let (count, source) = saved.ok_or_else(Hidden::root)?.map_err(ServiceError::from)?;
         if self.output.json {
             return print_json(&json!({ "type": "save", "count": count, "source": source }));
         }

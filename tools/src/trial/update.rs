@@ -2,16 +2,15 @@
 
 use std::path::PathBuf;
 
-use miette::{IntoDiagnostic, Result, bail};
+use miette::{IntoDiagnostic, Result, bail, miette};
 use serde::Serialize;
 use xveil_backend::{Embedded, json};
 use xveil_service::Language;
 use xveil_store::Store;
 
 use super::arguments::{Asker, Document, unlimited};
-use super::output::{Hidden, Output, print_json, store_failure};
-use crate::asking::{Question, client_query, is_xquery};
-use crate::engine::refusal;
+use super::output::{Hidden, Output, print_json};
+use crate::asking::{self, Question, client_query, is_xquery};
 use crate::input::{Input, is_standard_input};
 use crate::terminal::{note, print_bytes};
 
@@ -27,6 +26,9 @@ pub struct Update {
     document: Document,
     /// XUpdate or XQuery: a file, - for standard input, or the text itself
     modifications: PathBuf,
+    /// auto, xquery or xpath1, as in the configuration: for the expressions in XUpdate
+    #[arg(long, default_value = "auto")]
+    language: Language,
     /// Save the new source over DOC, whole or not at all
     #[arg(long)]
     in_place: bool,
@@ -45,27 +47,22 @@ impl Update {
     pub fn run(&self) -> Result<()> {
         let (rewriter, identity) = self.asker.load()?;
         let (path, text) = (self.document.path()?, self.modifications()?);
-        let open = || if self.in_place { self.store_in_place() } else { self.document.store() };
-        let (embedded, outcome) = if is_xquery(&text) {
-            let (rewriter, identity, query) =
-                (rewriter.into(), identity.into(), client_query(&text, &path));
-            let question = Question { rewriter, identity, language: Language::XQuery, query };
-            let embedded = Embedded::from(open()?);
-            let outcome = question.update(&embedded, unlimited())?.ok_or_else(Hidden::root)?;
-            (embedded, outcome)
-        } else {
-            let plan = rewriter.update(&identity, &path, &text).map_err(refusal)?;
+        let (rewriter, identity, query) =
+            (rewriter.into(), identity.into(), client_query(&text, &path));
+        let question = Question { rewriter, identity, language: self.language, query };
+        let update = question.as_update()?;
+        if let asking::Update::Planned(plan) = &update {
             for warning in plan.warnings() {
                 let help = warning.detail.help.iter().map(|help| format!("\n  help: {help}"));
                 note(&format!("warning: {}{}", warning.detail, String::from_iter(help)));
             }
-            let store = open()?;
-            let outcome = store.update(&plan, unlimited()).map_err(store_failure)?;
-            (store.into(), outcome)
-        };
-        let (store, count) = (embedded.store(), outcome.changed);
+        }
+        let store = if self.in_place { self.store_in_place() } else { self.document.store() };
+        let store = Embedded::from(store?);
+        let count = question.update(update, &store, unlimited())?.ok_or_else(Hidden::root)?.changed;
 
-        let source = || store.file_bytes(&path).ok_or_else(Hidden::root);
+        let gone = || miette!("the update drops the document, so there is no source to print");
+        let source = || store.store().file_bytes(&path).ok_or_else(gone);
         let reply = json::modifications(count);
         match (self.output.json, self.in_place) {
             (true, true) => return print_json(&reply),

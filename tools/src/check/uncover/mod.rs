@@ -81,7 +81,10 @@ fn attempt(scene: &Scene, operation: &str, findings: &mut Findings) -> Result<()
 }
 
 /// The deny that no longer matches, or the accept that now does: whichever ranks higher.
-fn blame(Rehearsal { before, after }: &Rehearsal, (old, new): (NodeId, NodeId)) -> Option<usize> {
+pub fn blame(
+    Rehearsal { before, after, .. }: &Rehearsal,
+    (old, new): (NodeId, NodeId),
+) -> Option<usize> {
     let gained = if is_readable(after, new) { Privilege::Read } else { Privilege::Position };
     let deny = before.permissions().deciding_rule(old, gained);
     deny.max(after.permissions().deciding_rule(new, gained))

@@ -12,8 +12,10 @@
  * @typedef {{kind: string, name?: string, xml?: string, value?: string}} Item
  * @typedef {{type: string, value?: string, hits?: number, items?: Item[]}} Answer
  * @typedef {{path: string, before: ?string, after: ?string}} Change
+ * @typedef {{action: string, node: string, new: ?string, allowed: boolean, privileges: Decision[]}} Edit
+ * @typedef {{status: number, refusal: ?string, help: string[], changes: Edit[], more_changes: number}} Save
  * @typedef {{changed: number, skipped: number, dropped_attributes: number, uncovered: number,
- *   changes: Change[], more_changes: number}} Preview
+ *   changes: Change[], more_changes: number, save: ?Save}} Preview
  * @typedef {{user: string, document: string, node: string}} Example
  * @typedef {{kind: string, rule: Rule, message: string, help: string, example: ?Example,
  *   proof: ?{update: string, query: string, answer: string}}} Finding
@@ -25,6 +27,7 @@
  * @property {{revision: number, problem: ?string, contents: ?Contents}} state
  * @property {SourceNode[]} source
  * @property {{exists: boolean, marks: string}} view
+ * @property {?string} fetch
  * @property {Explanation} explain
  * @property {number[]} find
  * @property {{answer: ?Answer, xquery: Record<string, string>}} query

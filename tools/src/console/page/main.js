@@ -122,6 +122,19 @@ async function runTab() {
   }
 }
 
+/** @returns {Promise<void>} */
+function editView() {
+  return show("preview", async () => {
+    const view = await call("fetch", asked());
+    if (view === null) return reports.preview(null);
+    updateField.value = view;
+    updateField.focus();
+    updateField.setSelectionRange(0, 0);
+    updateField.scrollTop = 0;
+    return [reports.hint("Change the view as this user would, and preview its save.")];
+  });
+}
+
 /**
  * Goes to a finding's user, document and node.
  * @param {Finding} finding
@@ -200,6 +213,7 @@ documentChoice.addEventListener("change", () => {
   tree.rewind();
   void showView();
 });
+byId("fetch", HTMLElement).addEventListener("click", () => void editView());
 productChoice.addEventListener("change", showXQuery);
 addEventListener("keydown", onShortcut);
 // A new link, pasted over this one, differs only after the #.

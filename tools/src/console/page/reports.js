@@ -1,6 +1,6 @@
 /** What the console answers, as parts of the page. */
 
-/** @import { Answer, Checked, Decision, Explanation, Finding, Preview, Rule } from "./api.js" */
+/** @import { Answer, Checked, Decision, Edit, Explanation, Finding, Preview, Rule, Save } from "./api.js" */
 /** @import { Content } from "./dom.js" */
 
 import { counted, make } from "./dom.js";
@@ -84,12 +84,13 @@ export function answer(answer) {
  */
 export function preview(preview) {
   if (!preview) return [hint(NOT_FOUND)];
-  const { changed, skipped, dropped_attributes: dropped, uncovered, changes, more_changes: more } = preview;
+  const { changed, skipped, dropped_attributes: dropped, uncovered, changes, more_changes: more, save } = preview;
+  if (save?.refusal) return refusal(save);
   return [
     make(
       "div",
       "title",
-      badge(`${counted(changed, "target")} changed`, "granted"),
+      badge(save ? `saved with ${counted(changed, "change")}` : `${counted(changed, "target")} changed`, "granted"),
       skipped > 0 && badge(`${skipped} skipped`, "restricted"),
       dropped > 0 && badge(`${counted(dropped, "attribute")} dropped`, "restricted"),
       uncovered > 0 && badge(`uncovers ${counted(uncovered, "hidden node")}`, "denied"),
@@ -105,7 +106,34 @@ export function preview(preview) {
       ),
     ),
     more > 0 && hint(`And ${more} more.`),
+    ...(save?.changes ?? []).map(edit),
   ];
+}
+
+/**
+ * @param {Save} save
+ * @returns {Content[]}
+ */
+function refusal({ status, refusal, help, changes, more_changes: more }) {
+  return [
+    make("div", "title", badge(`refused with ${status}`, "denied"), make("h3", "", refusal)),
+    ...help.map(hint),
+    ...changes.map(edit),
+    more > 0 && hint(`And ${more} more.`),
+  ];
+}
+
+/**
+ * One change of a save, with the rules that judge it.
+ * @param {Edit} edit
+ * @returns {HTMLElement}
+ */
+function edit({ action, node, new: value, allowed, privileges }) {
+  /** @type {(decision: Decision) => HTMLElement} */
+  const reason = ({ privilege, granted, rule }) =>
+    hint(`${privilege} is ${granted ? "granted" : "denied"} by ${rule ? cite(rule) : "default"}`);
+  const verdict = badge(`${action} ${allowed ? "allowed" : "refused"}`, allowed ? "granted" : "denied");
+  return make("div", "entry", make("div", "title", verdict, steps(node)), value && block(value), ...privileges.map(reason));
 }
 
 /**
