@@ -12,9 +12,12 @@ use xveil_tests::canonical;
 use crate::site::{Site, WRITE, policy, setting};
 
 const MARK: &str = "XEDITX";
-/// Each gives a part of the view and what takes its place, if it can be made at the node.
-const EDITS: [fn(Node) -> Option<(Range<usize>, String)>; 4] =
+/// Each gives nothing where it cannot be made.
+const EDITS: [fn(Node) -> Option<Splice>; 4] =
     [type_a_word, change_an_attribute, add_an_element, remove_an_element];
+
+/// A part of a text, and what takes its place.
+type Splice = (Range<usize>, String);
 
 pub fn real_documents(site: &mut Site) {
     let Some(folder) = xveil_tests::corpus("documents") else { return };
@@ -68,9 +71,8 @@ fn edit(site: &Site, hidden: &str, rng: &mut Rng, turn: usize) -> Result<(), Str
     let (in_source, in_view) = kinds
         .find_map(|make| pairs.iter().find_map(|&(stored, shown)| make(stored).zip(make(shown))))
         .unwrap();
-    let edited = |xml: &str, (old, new): &(Range<usize>, String)| {
-        [&xml[..old.start], new, &xml[old.end..]].concat()
-    };
+    let edited =
+        |xml: &str, (old, new): &Splice| [&xml[..old.start], new, &xml[old.end..]].concat();
     let (wanted, text) = (canonical(edited(&source, &in_source)), edited(&view, &in_view));
     let saved = site.save("d.xml", &text);
     // The blank line that a removed element leaves may stand on the other side of a hidden node.
@@ -86,7 +88,7 @@ fn edit(site: &Site, hidden: &str, rng: &mut Rng, turn: usize) -> Result<(), Str
     is_exact.then_some(()).ok_or_else(|| format!("{in_view:?} in {around:?}: {saved:?}"))
 }
 
-fn type_a_word(element: Node) -> Option<(Range<usize>, String)> {
+fn type_a_word(element: Node) -> Option<Splice> {
     let text = element.first_child().filter(|it| it.is_text() && !element.has_tag_name("code"))?;
     let words = text.text()?.trim_ascii_start();
     let at = text.range().start + text.text()?.len() - words.len();
@@ -94,7 +96,7 @@ fn type_a_word(element: Node) -> Option<(Range<usize>, String)> {
 }
 
 /// Not an id: with another, it may be another record.
-fn change_an_attribute(element: Node) -> Option<(Range<usize>, String)> {
+fn change_an_attribute(element: Node) -> Option<Splice> {
     let attribute = element
         .attributes()
         .find(|it| it.namespace().is_none() && !it.name().eq_ignore_ascii_case("id"))?;
@@ -102,13 +104,13 @@ fn change_an_attribute(element: Node) -> Option<(Range<usize>, String)> {
 }
 
 /// Right before this one.
-fn add_an_element(element: Node) -> Option<(Range<usize>, String)> {
+fn add_an_element(element: Node) -> Option<Splice> {
     let at = element.range().start;
     element.parent_element().map(|_| (at..at, format!("<{MARK}>new</{MARK}>")))
 }
 
 /// One that no neighbour is equal to.
-fn remove_an_element(element: Node) -> Option<(Range<usize>, String)> {
+fn remove_an_element(element: Node) -> Option<Splice> {
     element.parent_element()?;
     let xml = |node: Node| &element.document().input_text()[node.range()];
     let mut neighbours =
