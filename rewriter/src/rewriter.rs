@@ -151,7 +151,7 @@ impl Rewriter {
         let (statements, warnings) =
             xupdate::rewrite(modifications, self.lowering(&document), namespaces, &self.limits)
                 .map_err(|fault| fault.in_request(modifications))?;
-        Ok(UpdatePlan { setting, statements, warnings })
+        Ok(UpdatePlan { setting, statements, privileges: document.privileges(), warnings })
     }
 
     /// For changes that are computed on the view of the document at `path`.

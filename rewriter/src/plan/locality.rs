@@ -9,18 +9,27 @@ use std::sync::Arc;
 use xveil_xml::Name;
 
 use super::node_tests::implies;
-use super::{Axis, Bool, Guard, NameTest, NodeTest, Nodes, Num, Numbers, Predicate, Step};
-use super::{Str, Strings, WritePlan};
+use super::operands::{Operand, Operands};
+use super::{Axis, Guard, NameTest, NodeTest, Nodes, Predicate, Privileges, Step, View, WritePlan};
 
 impl WritePlan {
     /// `partial` has the stored names of the partial elements.
     pub fn is_decided_in_excerpt(&self, partial: impl IntoIterator<Item = Name>) -> bool {
+        self.privileges.are_decided_in_excerpt(self.setting.view(), partial)
+    }
+}
+
+impl Privileges {
+    pub(super) fn are_decided_in_excerpt(
+        &self,
+        view: &View,
+        partial: impl IntoIterator<Item = Name>,
+    ) -> bool {
         let elements = partial.into_iter().map(|name| NodeTest::Element(NameTest::Exactly(name)));
         let partial: Vec<_> = elements.chain([NodeTest::Document]).collect();
-        let mut excerpt = Excerpt { partial: &partial, known: HashMap::new() };
-        let (view, privileges) = (self.setting.view(), &self.privileges);
+        let mut excerpt = Excerpt { partial: &partial, ..Excerpt::default() };
         let of_elements = [&view.root, &view.shown.element, &view.readable.element];
-        let of_writes = [&privileges.insert, &privileges.update, &privileges.delete];
+        let of_writes = [&self.insert, &self.update, &self.delete];
         let mut of_leaves = [&view.shown, &view.readable]
             .into_iter()
             .flat_map(|it| [&it.attribute, &it.text, &it.comment, &it.instruction]);
@@ -30,16 +39,28 @@ impl WritePlan {
 }
 
 /// Each method gives `None` if something may be read that the excerpt lacks.
-struct Excerpt<'a> {
+#[derive(Default)]
+pub(super) struct Excerpt<'a> {
+    /// Empty for a request's expressions. Their guards follow from the view's, and are passed over.
     partial: &'a [NodeTest],
+    /// What a request's variables hold.
+    pub slots: HashMap<usize, Reached>,
     known: HashMap<*const Guard, Option<()>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Reached {
+pub(super) enum Reached {
     Complete,
+    /// An attribute or namespace node, which may be of a partial element.
+    OfStartTag,
     Document,
     MaybePartial,
+}
+
+impl Reached {
+    pub fn has_content(self) -> bool {
+        self <= Self::OfStartTag
+    }
 }
 
 impl Excerpt<'_> {
@@ -74,7 +95,7 @@ impl Excerpt<'_> {
             Guard::Parent(inner) | Guard::Within(inner) => self.anywhere(inner).map(open),
             Guard::Holds(test) => {
                 let from = partial.map_or(Reached::Complete, |_| Reached::MaybePartial);
-                self.boolean(test, from).map(open)
+                self.operands(&**test, from).map(open)
             }
             Guard::InDocument(_) | Guard::Indentation => Some(None),
             _ => None,
@@ -103,7 +124,7 @@ impl Excerpt<'_> {
             Nodes::PerDocument(inner) => self.nodes(inner, from),
             Nodes::Path(start, steps) => {
                 let start = self.nodes(start, from)?;
-                steps.iter().try_fold(start, |from, step| self.step(step, from))
+                self.steps(steps, start)
             }
             Nodes::Filter(inner, predicates) => {
                 let reached = self.nodes(inner, from)?;
@@ -112,104 +133,41 @@ impl Excerpt<'_> {
             Nodes::Union(parts) => parts
                 .iter()
                 .try_fold(Reached::Complete, |all, part| Some(all.max(self.nodes(part, from)?))),
-            Nodes::Documents | Nodes::Id { .. } | Nodes::Variable(_) => None,
+            Nodes::Variable(slot) => self.slots.get(slot).copied(),
+            Nodes::Documents | Nodes::Id { .. } => None,
         }
+    }
+
+    pub fn steps(&mut self, steps: &[Step], start: Reached) -> Option<Reached> {
+        steps.iter().try_fold(start, |from, step| self.step(step, from))
     }
 
     fn step(&mut self, step: &Step, from: Reached) -> Option<Reached> {
         let reached = match (step.axis, from) {
-            (Axis::Attribute | Axis::Namespace, _) => Reached::Complete,
+            (Axis::Attribute | Axis::Namespace, _) => from.min(Reached::OfStartTag),
             (Axis::Itself, _) => from,
             (Axis::Parent | Axis::Ancestor | Axis::AncestorOrSelf, _) => Reached::MaybePartial,
-            (Axis::Child | Axis::Descendant | Axis::DescendantOrSelf, Reached::Complete) => from,
+            (Axis::Child | Axis::Descendant | Axis::DescendantOrSelf, _) if from.has_content() => {
+                from
+            }
             (Axis::Child, Reached::Document) if step.is_element() => Reached::MaybePartial,
             _ => return None,
         };
-        self.anywhere(&step.guard)?;
+        if !self.partial.is_empty() {
+            self.anywhere(&step.guard)?;
+        }
         self.predicates(&step.predicates, reached)
     }
 
-    fn predicates(&mut self, predicates: &[Predicate], at: Reached) -> Option<Reached> {
-        let mut each = predicates.iter();
-        each.try_for_each(|predicate| match predicate {
-            Predicate::Test(test) | Predicate::Positional(test) => self.boolean(test, at),
-            Predicate::At(_) | Predicate::Last => Some(()),
-        })?;
-        Some(at)
+    pub fn predicates(&mut self, predicates: &[Predicate], at: Reached) -> Option<Reached> {
+        self.operands(predicates, at).map(|()| at)
     }
 
-    fn values(&mut self, nodes: &Nodes, from: Reached) -> Option<()> {
-        (self.nodes(nodes, from)? == Reached::Complete).then_some(())
-    }
-
-    fn boolean(&mut self, test: &Bool, from: Reached) -> Option<()> {
-        match test {
-            Bool::Literal(_) | Bool::Variable(_) => Some(()),
-            Bool::Exists(nodes) => self.nodes(nodes, from).map(drop),
-            Bool::FromNum(number) => self.number(number, from),
-            Bool::FromStr(text) => self.string(text, from),
-            Bool::Not(inner) => self.boolean(inner, from),
-            Bool::And(parts) | Bool::Or(parts) => {
-                parts.iter().try_for_each(|part| self.boolean(part, from))
-            }
-            Bool::Same(left, right) => self.boolean(left, from).and(self.boolean(right, from)),
-            Bool::CompareStrings { left, right, .. } => {
-                self.strings(left, from).and(self.strings(right, from))
-            }
-            Bool::CompareNumbers(_, left, right) => {
-                [left, right].into_iter().try_for_each(|side| match &**side {
-                    Numbers::One(number) => self.number(number, from),
-                    Numbers::Each(texts) => self.strings(texts, from),
-                })
-            }
-            Bool::StartsWith(left, right) | Bool::Contains(left, right) => {
-                self.string(left, from).and(self.string(right, from))
-            }
-        }
-    }
-
-    fn strings(&mut self, texts: &Strings, from: Reached) -> Option<()> {
-        match texts {
-            Strings::One(text) => self.string(text, from),
-            Strings::Each(nodes, _) => self.values(nodes, from),
-            Strings::Variable(_) => Some(()),
-        }
-    }
-
-    fn string(&mut self, text: &Str, from: Reached) -> Option<()> {
-        match text {
-            Str::Literal(_) | Str::Parameter(_) | Str::Variable(_) => Some(()),
-            Str::Value(nodes, _) => self.values(nodes, from),
-            Str::Name(_, nodes, _) => self.nodes(nodes, from).map(drop),
-            Str::FromNum(number) => self.number(number, from),
-            Str::FromBool(test) => self.boolean(test, from),
-            Str::Concat(parts) => parts.iter().try_for_each(|part| self.string(part, from)),
-            Str::Join(texts) => self.strings(texts, from),
-            Str::Before(left, right) | Str::After(left, right) => {
-                self.string(left, from).and(self.string(right, from))
-            }
-            Str::Substring(text, start, length) => {
-                let mut numbers = [start].into_iter().chain(length);
-                self.string(text, from).and(numbers.try_for_each(|it| self.number(it, from)))
-            }
-            Str::NormalizeSpace(text) => self.string(text, from),
-            Str::Translate(text, old, new) => {
-                [text, old, new].into_iter().try_for_each(|part| self.string(part, from))
-            }
-        }
-    }
-
-    fn number(&mut self, number: &Num, from: Reached) -> Option<()> {
-        match number {
-            Num::Literal(_) | Num::Variable(_) | Num::Position | Num::Last => Some(()),
-            Num::Count(nodes) => self.nodes(nodes, from).map(drop),
-            Num::Sum(texts) => self.strings(texts, from),
-            Num::FromStr(text) | Num::Length(text) => self.string(text, from),
-            Num::FromBool(test) => self.boolean(test, from),
-            Num::Negate(inner) | Num::Rounded(_, inner) => self.number(inner, from),
-            Num::Arithmetic(_, left, right) => {
-                self.number(left, from).and(self.number(right, from))
-            }
-        }
+    fn operands(&mut self, of: &(impl Operands + ?Sized), from: Reached) -> Option<()> {
+        of.operands().into_iter().try_for_each(|operand| match operand {
+            Operand::Nodes(nodes) => self.nodes(nodes, from).map(drop),
+            Operand::Content(nodes) => self.nodes(nodes, from)?.has_content().then_some(()),
+            Operand::Slot(_) => Some(()),
+        })
     }
 }

@@ -11,7 +11,10 @@ mod facts;
 mod guard_facts;
 mod locality;
 pub mod node_tests;
+mod operands;
 mod outline;
+mod reach;
+mod records;
 mod update;
 mod view;
 
@@ -22,6 +25,8 @@ pub use expr::{
     NodeTest, Nodes, Num, Numbers, Predicate, Reading, Rounding, Step, Str, Strings,
 };
 pub use outline::{Edit, Expression, Instruction, Outline};
+pub use reach::Reach;
+pub use records::Records;
 pub use update::{
     Action, Binding, Content, Operation, Privileges, Statement, UpdatePlan, WritePlan,
 };

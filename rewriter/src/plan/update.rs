@@ -14,6 +14,8 @@ use crate::UpdateWarning;
 pub struct UpdatePlan {
     pub(crate) setting: Setting,
     pub(crate) statements: Vec<Statement>,
+    /// What the operations' guards were made from.
+    pub(crate) privileges: Privileges,
     pub(crate) warnings: Vec<UpdateWarning>,
 }
 
