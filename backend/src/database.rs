@@ -44,6 +44,11 @@ impl Database {
         update::update(plan, self.engine(), self.updates(), time)
     }
 
+    /// To try first, if the plan has one. Its reply may be that it is refuted.
+    pub fn short_update(self, plan: &UpdatePlan, time: Duration) -> Option<Module> {
+        update::short_update(plan, self.engine(), self.updates(), time)
+    }
+
     /// The query as it is sent. Without `knowledge` it assumes nothing.
     pub fn query(
         self,

@@ -12,6 +12,7 @@ use xveil_rewriter::{Answer, Outcome, Page};
 use crate::computed::{self, Scope, Turn, Work};
 use crate::probe::Probe;
 use crate::transport::Client;
+use crate::tree::Module;
 use crate::{Backend, BackendError, Budget, Fetched, Selected, Selection, WholeDocuments, read};
 
 pub(crate) struct Remote {
@@ -28,6 +29,27 @@ impl Remote {
             memory: read::Memory::default(),
             probe: Probe::default(),
             turn: Arc::default(),
+        }
+    }
+
+    /// `None` if the query is refuted.
+    async fn send_update(
+        &self,
+        plan: &UpdatePlan,
+        module: &Module,
+        deadline: Instant,
+    ) -> Result<Option<Outcome>, BackendError> {
+        let _turn =
+            timeout_at(deadline, self.turn.0.read()).await.map_err(|_| BackendError::Timeout)?;
+        let (vendor, path) = (self.client.vendor(), plan.setting().path());
+        match UpdateReply::parse(&vendor.update(&self.client, path, module, deadline).await?) {
+            Some(UpdateReply::Done(outcome)) => Ok(Some(outcome)),
+            Some(UpdateReply::Refuted) => Ok(None),
+            Some(UpdateReply::Missing) => Err(BackendError::NotFound),
+            Some(UpdateReply::ReadOnly) => {
+                Err(BackendError::failed("the account may not write all the documents"))
+            }
+            None => Err(BackendError::OutcomeUnknown { detail: "the reply is no outcome".into() }),
         }
     }
 }
@@ -62,25 +84,17 @@ impl Backend for Remote {
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
         let deadline = Instant::now() + budget.time;
         let database = read::database(&self.client, deadline).await?;
+        if let Some(module) = database.short_update(&plan, budget.time)
+            && let Some(outcome) = self.send_update(&plan, &module, deadline).await?
+        {
+            return Ok(outcome);
+        }
         let Ok(module) = database.update(&plan, budget.time) else {
             let remote = (self.client.clone(), Arc::clone(&self.turn));
             return computed::update(remote, plan, budget).await;
         };
-        let _turn =
-            timeout_at(deadline, self.turn.0.read()).await.map_err(|_| BackendError::Timeout)?;
-        let reply = self
-            .client
-            .vendor()
-            .update(&self.client, plan.setting().path(), &module, deadline)
-            .await?;
-        match UpdateReply::parse(&reply) {
-            Some(UpdateReply::Done(outcome)) => Ok(outcome),
-            Some(UpdateReply::Missing) => Err(BackendError::NotFound),
-            Some(UpdateReply::ReadOnly) => {
-                Err(BackendError::failed("the account may not write all the documents"))
-            }
-            None => Err(BackendError::OutcomeUnknown { detail: "the reply is no outcome".into() }),
-        }
+        let outcome = self.send_update(&plan, &module, deadline).await?;
+        outcome.ok_or_else(|| BackendError::failed("an update that assumes nothing was refuted"))
     }
 
     fn transact(

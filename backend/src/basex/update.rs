@@ -6,7 +6,7 @@ use std::time::Duration;
 use xveil_rewriter::plan::Statement;
 
 use super::whole;
-use crate::update::{Commit, Library, Request, Updates, operations};
+use crate::update::{Commit, Library, NewValue, Request, Updates, operations};
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::new(include_str!("update.xq")));
 
@@ -23,22 +23,28 @@ impl Updates for BasexUpdates {
             return request.emitter.refuse("a statement after an operation");
         }
         let opening = request.opening();
-        let change = match request.text_update(statements) {
-            Some(clauses) => {
-                clauses
-                    + "return (for $text in $texts return u:set-text($text?*, $value), update:output($outcome))"
-            }
-            None => {
-                request.sequel = Some("map { 'counts': $counts, 'changes': $changes }".to_owned());
-                format!(
-                    "let $progress := {}
+        request.sequel = Some("map { 'counts': $counts, 'changes': $changes }".to_owned());
+        format!(
+            "{opening}return if (empty($documents)) then update:output('missing') else
+let $progress := {}
 return (u:apply($progress?changes), update:output(u:outcome($progress?counts)))",
-                    request.block(statements)
-                )
-            }
+            request.block(statements)
+        )
+    }
+
+    fn short_body(&self, request: &mut Request, new: &NewValue, _: Duration) -> String {
+        let replace = "replace value of node $node with $value";
+        let change = match new.is_for_attributes {
+            true => replace.to_owned(),
+            false => format!("if ($value eq '') then delete node $node else {replace}"),
         };
         format!(
-            "{opening}return if (empty($documents)) then update:output('missing') else\n{change}"
+            "{}{}return if ($is-refuted) then update:output('refuted')
+else if (empty($documents)) then update:output('missing')
+else (for $node in $nodes return {change}, update:output({}))",
+            request.opening(),
+            new.clauses,
+            NewValue::OUTCOME
         )
     }
 

@@ -87,11 +87,6 @@ declare %updating function u:replace($node, $content) {
   else (replace node $node with head($content), insert nodes tail($content) after $node)
 };
 
-declare %updating function u:set-text($pieces, $value) {
-  if ($value = '') then delete nodes $pieces
-  else (replace value of node head($pieces) with $value, delete nodes tail($pieces))
-};
-
 declare %updating function u:apply($changes) {
   for $change in $changes
   let $node := $change?node

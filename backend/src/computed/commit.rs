@@ -1,12 +1,13 @@
 //! Sends a patch as one query, with the condition that what was read is unchanged.
 
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep, timeout_at};
 use xveil_rewriter::DocumentPath;
 use xveil_store::{DocumentPatch, Patch};
 
 use super::edits::Edits;
 use super::parts::Parts;
 use super::query::Finder;
+use super::{MOST_STARTS, pause};
 use crate::transport::{Client, Server, Transport};
 use crate::tree::Module;
 use crate::update::{Commit, Whole};
@@ -21,7 +22,7 @@ pub(super) async fn commit(
 ) -> Result<bool, BackendError> {
     let (database, server) =
         (read::database(client, deadline).await?, client.server(deadline).await?);
-    let mut finder = Finder::new(database, parts.paths, parts.extract)?;
+    let mut finder = Finder::new(database, parts.paths, parts.search)?;
     let product = finder.request.product;
     let (mut edits, mut whole) =
         (Edits { product, parts: &parts.all, entries: Vec::new() }, Vec::new());
@@ -66,7 +67,15 @@ pub(crate) async fn store_or_delete(
         (None, &whole),
         deadline,
     )?;
-    send(client, &module, &whole, &whole[0].0, deadline).await.map(drop)
+    for start in 0..MOST_STARTS {
+        let began = Instant::now();
+        if send(client, &module, &whole, &whole[0].0, deadline).await? {
+            return Ok(());
+        }
+        let waited = timeout_at(deadline, sleep(pause(began.elapsed(), start))).await;
+        waited.map_err(|_| BackendError::Busy)?;
+    }
+    Err(BackendError::Busy)
 }
 
 fn query(

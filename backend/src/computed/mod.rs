@@ -14,6 +14,7 @@ mod edits;
 mod parts;
 mod query;
 mod scope;
+mod search;
 mod xupdate;
 
 use std::hash::{BuildHasher, RandomState};
@@ -22,13 +23,15 @@ use std::time::Duration;
 use tokio::runtime::Handle;
 use tokio::sync::RwLock;
 use tokio::time::{Instant, sleep, timeout_at};
-use xveil_store::{DocumentPatch, Patch, StoreError};
+use xveil_rewriter::DocumentPath;
+use xveil_store::{DocumentPatch, Patch, StoreError, Transaction};
 
 pub(crate) use commit::store_or_delete;
 pub use scope::{Excerpt, Extract, Partial, Scope, Work};
 pub(crate) use xupdate::update;
 
 use self::parts::Parts;
+use self::search::Search;
 use crate::transport::Client;
 use crate::{BackendError, Budget};
 
@@ -40,15 +43,28 @@ const MOST_STARTS: u32 = 40;
 pub(crate) struct Turn(pub RwLock<()>);
 
 pub(crate) fn transact(
-    (client, turn): (&Client, &Turn),
+    remote: (&Client, &Turn),
     scope: &Scope,
     budget: Budget,
     runtime: &Handle,
     work: Work,
 ) -> Result<(), BackendError> {
-    let (deadline, paths) = (Instant::now() + budget.time, Vec::from_iter(&scope.paths));
+    let searches = scope.extract.as_ref().map(Search::for_extract).unwrap_or_default();
+    compute(remote, (&scope.paths, &searches), budget, runtime, &mut |transaction, parts| {
+        work(transaction, parts.excerpt.as_ref())
+    })
+}
+
+fn compute(
+    (client, turn): (&Client, &Turn),
+    (scope, mut searches): (&[DocumentPath], &[Search]),
+    budget: Budget,
+    runtime: &Handle,
+    work: &mut dyn FnMut(&mut Transaction, &Parts) -> bool,
+) -> Result<(), BackendError> {
+    let (deadline, paths) = (Instant::now() + budget.time, Vec::from_iter(scope));
     let late = |_| BackendError::Timeout;
-    let (mut alone, mut extract) = (None, scope.extract.as_ref());
+    let mut alone = None;
     for start in 0..MOST_STARTS {
         let began = Instant::now();
         let mut shared = match alone {
@@ -59,10 +75,10 @@ pub(crate) fn transact(
             ),
             Some(_) => None,
         };
-        let read = Parts::read(client, &scope.paths, &mut extract, budget.result_bytes, deadline);
+        let read = Parts::read(client, scope, &mut searches, budget.result_bytes, deadline);
         let (parts, replica) = runtime.block_on(read)?;
         let patch = replica.transact(&paths, |transaction| {
-            if work(transaction, parts.excerpt.as_ref()) { Ok(()) } else { Err(None::<StoreError>) }
+            if work(transaction, &parts) { Ok(()) } else { Err(None::<StoreError>) }
         });
         drop(replica);
         let patch = match patch {
@@ -100,7 +116,7 @@ fn has_whole_documents(patch: &Patch) -> bool {
     patch.documents().iter().any(|(_, patch)| !matches!(patch, DocumentPatch::Edited(_)))
 }
 
-/// Random, so that two proxies fall out of step.
+/// Random, so that proxies fall out of step, and longer with each start, to make room for many.
 fn pause(one_attempt: Duration, start: u32) -> Duration {
-    one_attempt * (RandomState::new().hash_one(start) % 256) as u32 / 256
+    one_attempt * start.clamp(1, 4) * (RandomState::new().hash_one(start) % 256) as u32 / 256
 }

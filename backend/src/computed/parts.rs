@@ -9,7 +9,8 @@ use xveil_store::Replica;
 use xveil_xml::{Event, Limits, Name, Tag, Writer};
 
 use super::query::Finder;
-use super::{Excerpt, Extract, Partial};
+use super::search::{Grain, Search};
+use super::{Excerpt, Partial};
 use crate::transport::{Client, Transport};
 use crate::{BackendError, read};
 
@@ -20,8 +21,10 @@ const FIELDS: usize = 4;
 /// What was read, but for the content.
 pub(super) struct Parts<'a> {
     pub paths: &'a [DocumentPath],
-    pub extract: Option<&'a Extract>,
+    pub search: Option<&'a Search<'a>>,
     pub stamp: String,
+    /// Those of the search.
+    pub values: Vec<String>,
     pub all: Vec<Part>,
     pub excerpt: Option<Excerpt>,
 }
@@ -35,52 +38,57 @@ pub(super) struct Part {
 }
 
 impl<'a> Parts<'a> {
-    /// Reads the documents whole, and forgets `extract`, if an excerpt will not do.
+    /// Drops the searches that will not do from the start of the list. Without one, it reads all.
     pub async fn read(
         client: &Client,
         paths: &'a [DocumentPath],
-        extract: &mut Option<&'a Extract>,
+        searches: &mut &'a [Search<'a>],
         most_bytes: usize,
         deadline: Instant,
     ) -> Result<(Self, Replica), BackendError> {
         loop {
-            let fields = fields(client, paths, *extract, most_bytes, deadline).await;
-            let read = fields.and_then(|fields| Self::of(paths, *extract, &fields));
-            match read {
-                Ok(Some(read)) => return Ok(read),
-                Err(error) if extract.is_none() || error == BackendError::Timeout => {
+            let search = searches.first();
+            let fields = fields(client, paths, search, most_bytes, deadline).await;
+            let read = fields.and_then(|fields| Self::of(paths, search, &fields));
+            match (read, search.map(|it| it.grain)) {
+                (Ok(Some(read)), _) => return Ok(read),
+                (Ok(None), None) => return Err(garbled()),
+                (Err(error), None)
+                | (Err(error @ BackendError::Timeout), _)
+                | (Err(error @ BackendError::OverBudget), Some(Grain::Document)) => {
                     return Err(error);
                 }
                 // The selections may have failed on a hidden node, which must not show.
-                _ => extract.take().map(drop).ok_or_else(garbled)?,
+                (_, Some(_)) => *searches = &searches[1..],
             }
         }
     }
 
     fn of(
         paths: &'a [DocumentPath],
-        extract: Option<&'a Extract>,
+        search: Option<&'a Search<'a>>,
         fields: &[String],
     ) -> Result<Option<(Self, Replica)>, BackendError> {
         let (stamp, fields) = fields.split_first().ok_or_else(garbled)?;
         let (parts, []) = fields.as_chunks::<FIELDS>() else { return Err(garbled()) };
-        let mut assembly = Assembly::default();
+        let (mut assembly, mut values) = (Assembly::default(), Vec::new());
         for part in parts {
-            if part[0] == "many" {
-                return Ok(None);
+            match part[0].as_str() {
+                "many" => return Ok(None),
+                "value" => values.push(part[FIELDS - 1].clone()),
+                _ => assembly.add(part).ok_or_else(garbled)?,
             }
-            assembly.add(part).ok_or_else(garbled)?;
         }
         assembly.close(0);
         let Assembly { all, documents, partial, names, .. } = assembly;
-        if extract.is_some_and(|extract| !extract.judged_by.is_decided_in_excerpt(names)) {
+        if search.is_some_and(|search| !search.is_decided(Vec::from_iter(names))) {
             return Ok(None);
         }
         let replica = Replica::new(documents.iter().map(|(path, xml)| (*path, &**xml)));
         let replica =
             replica.map_err(|_| BackendError::failed("a stored document cannot be read"))?;
-        let excerpt = extract.map(|_| Excerpt { partial });
-        Ok(Some((Self { paths, extract, stamp: stamp.clone(), all, excerpt }, replica)))
+        let excerpt = search.map(|_| Excerpt { partial });
+        Ok(Some((Self { paths, search, stamp: stamp.clone(), values, all, excerpt }, replica)))
     }
 }
 
@@ -92,20 +100,23 @@ fn garbled() -> BackendError {
 async fn fields(
     client: &Client,
     paths: &[DocumentPath],
-    extract: Option<&Extract>,
+    search: Option<&Search<'_>>,
     most_bytes: usize,
     deadline: Instant,
 ) -> Result<Vec<String>, BackendError> {
     let database = read::database(client, deadline).await?;
-    let Finder { mut request, stored, clauses } = Finder::new(database, paths, extract)?;
+    let Finder { mut request, stored, clauses } = Finder::new(database, paths, search)?;
     let reply =
         format!("{clauses}for $field in (u:stamp($fields), $fields) return <f>{{ $field }}</f>");
-    let reply = request.product.reading(&mut request, &reply, extract.is_some());
+    let reply = request.product.reading(&mut request, &reply, search.is_some());
     let module = request.finish(format!("let $stored := {stored}\nreturn {reply}"))?;
     let (mut chunks, mut xml) = (client.read((&module).into(), deadline).await?, b"<r>".to_vec());
+    let mut references = 0;
     while let Some(chunk) = chunks.try_next().await? {
         xml.extend_from_slice(&chunk);
-        if xml.len() > most_bytes {
+        // The parts' markup comes escaped, mostly as `&lt;` and `&gt;`.
+        references += memchr::memchr_iter(b'&', &chunk).count();
+        if xml.len() > most_bytes.saturating_add(3 * references) {
             return Err(BackendError::OverBudget);
         }
     }
@@ -126,8 +137,8 @@ struct Assembly<'f> {
     all: Vec<Part>,
     documents: Vec<(&'f str, std::borrow::Cow<'f, str>)>,
     partial: Vec<Partial>,
-    /// Of the partial elements.
-    names: BTreeSet<Name>,
+    /// Of the partial elements, with their depths.
+    names: BTreeSet<(usize, Name)>,
     /// The partial parts on the way to the latest one, and their places.
     open: Vec<(usize, usize)>,
     path: &'f str,
@@ -182,7 +193,7 @@ impl<'f> Assembly<'f> {
             if let Event::Start(tag) = event {
                 start(&mut self.writer, tag, true);
                 if whole.is_none() {
-                    self.names.insert(tag.name.to_qname().name);
+                    self.names.insert((self.open.len(), tag.name.to_qname().name));
                 }
             }
         });

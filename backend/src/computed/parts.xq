@@ -3,21 +3,33 @@
      its depth, `whole` or `partial`, and the numbers of the selections that gave it
      a document's path
      an element's start tag, with all its bindings
-     its XML, if it is whole :)
+     its XML, if it is whole
+
+   A string that is asked for beside them is the last of four fields, of which the first is `value`. :)
 
 declare function u:by-path($documents) {
   for $document in $documents order by local:stored-path($document) return $document
 };
 
+declare function u:roots($hits) {
+  let $roots := map:merge(for $hit in $hits return map { generate-id(root($hit)): root($hit) })
+  for $key in map:keys($roots) return $roots($key)
+};
+
 (: The selected documents and elements, with the owners of attributes, and all above them. :)
 declare function u:parts-of($hits, $whole) {
-  let $roots := map:merge(for $hit in $hits return map { generate-id(root($hit)): root($hit) })
-  for $document in u:by-path(for $key in map:keys($roots) return $roots($key))
+  let $all := array { $hits }
+  let $groups := map:merge(
+    for $at in 1 to array:size($all)
+    group by $key := generate-id(root($all($at)))
+    return map:entry($key, $at)
+  )
+  for $document in u:by-path(u:roots($hits))
   let $elements := local:set((
     $document/element(),
-    for $hit in $hits
-    return if ($hit instance of document-node() or not(root($hit) is $document)) then ()
-    else u:owner($hit)/ancestor-or-self::element()
+    for $at in $groups(generate-id($document))
+    let $hit := $all($at)
+    return if ($hit instance of document-node()) then () else u:owner($hit)/ancestor-or-self::element()
   ))
   return (
     $document,

@@ -1,16 +1,19 @@
 //! The clauses that find the parts, for the read and for the commit alike.
 
 use xveil_policy::Identity;
-use xveil_rewriter::plan::Expr;
 use xveil_rewriter::{DocumentPath, Rewriter};
 
-use super::Extract;
+use super::search::{Grain, Search};
 use crate::emit::text::{Emitter, Focus};
 use crate::update::Request;
 use crate::{BackendError, Database, Extent};
 
-/// With more selected nodes, the documents are read whole.
+/// With more selected nodes, their documents are read whole.
 const MOST_HITS: usize = 64;
+/// For XUpdate they must also be more than one in so many elements, since it has no limit on what
+/// it leaves alone. A part takes about as long as that many elements in a whole document.
+const ELEMENTS_PER_HIT: usize = 32;
+const WHOLE_DOCUMENTS: &str = "for $part in $parts return u:document-fields($part, 'whole')";
 
 pub(super) struct Finder<'a> {
     pub request: Request<'a>,
@@ -24,10 +27,10 @@ impl Finder<'_> {
     pub fn new(
         database: Database,
         paths: &[DocumentPath],
-        extract: Option<&Extract>,
+        search: Option<&Search>,
     ) -> Result<Self, BackendError> {
-        match extract {
-            Some(extract) => Ok(Self::of_excerpt(database, extract)),
+        match search {
+            Some(search) => Ok(Self::of_search(database, search)),
             None => Self::of_documents(database, paths),
         }
     }
@@ -39,38 +42,58 @@ impl Finder<'_> {
         let mut request =
             Request::new(Emitter::new(plan.setting(), database.engine()), database.updates());
         let each: Vec<_> = paths.iter().map(|path| request.emitter.documents_at(path)).collect();
-        let clauses = "let $parts := u:by-path($stored)
-let $fields := for $part in $parts return u:document-fields($part, 'whole')\n";
-        Ok(Self { request, stored: format!("({})", each.join(", ")), clauses: clauses.into() })
+        let clauses =
+            format!("let $parts := u:by-path($stored)\nlet $fields := {WHOLE_DOCUMENTS}\n");
+        Ok(Self { request, stored: format!("({})", each.join(", ")), clauses })
     }
 
-    fn of_excerpt(database: Database, extract: &Extract) -> Self {
-        let setting = extract.judged_by.setting();
+    fn of_search(database: Database, search: &Search) -> Self {
         let mut request =
-            Request::new(Emitter::new(setting, database.engine()), database.updates());
+            Request::new(Emitter::new(search.setting, database.engine()), database.updates());
+        let (stored, mut clauses) =
+            (request.emitter.stored_documents(), request.emitter.enter_stored());
+        clauses += &request.clauses(&search.bindings);
         let emitter = &mut request.emitter;
-        let (stored, mut clauses) = (emitter.stored_documents(), emitter.enter_stored());
         let (mut all, mut whole) = (Vec::new(), Vec::new());
-        for (number, selection) in extract.selections.iter().enumerate() {
-            let hits = match selection.plan.body() {
-                Expr::Nodes(nodes, _) => emitter.nodes(nodes, &Focus::top()),
-                _ => "()".to_owned(),
-            };
-            clauses += &format!("let $hits{number} := {hits}\n");
+        for (number, (nodes, extent)) in search.selections.iter().enumerate() {
+            clauses += &format!("let $hits{number} := {}\n", emitter.nodes(nodes, &Focus::top()));
             all.push(format!("$hits{number}"));
-            whole.extend(all.last().filter(|_| selection.extent == Extent::Whole).cloned());
+            whole.extend(all.last().filter(|_| *extent == Extent::Whole).cloned());
         }
-        let each = all.iter().map(|hits| format!("u:ids({hits})")).collect::<Vec<_>>().join(", ");
-        clauses += &format!(
-            "let $hits := (head($documents), {})
-let $is-many := count($hits) gt {MOST_HITS} + 1
-let $whole := if ($is-many) then map {{}} else u:ids(({}))
-let $parts := if ($is-many) then () else u:parts-of($hits, $whole)
-let $fields := if ($is-many) then ('many', '', '', '')
-  else let $selected := ({each}) for $part in $parts return u:fields($part, $whole, $selected)\n",
-            all.join(", "),
-            whole.join(", ")
-        );
+        clauses += &format!("let $found := ({})\n", all.join(", "));
+        let is_many = format!("count($found) gt {MOST_HITS}");
+        let (parts, fields) = match search.grain {
+            Grain::Selected(_) => excerpt(&is_many, &whole, &all),
+            Grain::Records(_) => {
+                let elements = "count(u:roots($found)/descendant::element())";
+                let is_dense = format!("count($found) * {ELEMENTS_PER_HIT} gt {elements}");
+                excerpt(&format!("if ({is_many}) then {is_dense} else false()"), &whole, &[])
+            }
+            Grain::Document => {
+                let parts = "if (empty($found)) then head($documents) else u:roots($found)";
+                (format!("let $parts := u:by-path({parts})"), WHOLE_DOCUMENTS.to_owned())
+            }
+        };
+        let value =
+            |text| format!("'value', '', '', string({}), ", emitter.string(text, &Focus::top()));
+        let values = String::from_iter(search.values.iter().map(value));
+        clauses += &format!("{parts}\nlet $fields := ({values}{fields})\n");
         Self { request, stored, clauses }
     }
+}
+
+/// Clauses that bind `$parts`, and the parts' fields. These tell which of `told` gave each.
+fn excerpt(is_many: &str, whole: &[String], told: &[String]) -> (String, String) {
+    let parts = format!(
+        "let $is-many := {is_many}
+let $whole := if ($is-many) then map {{}} else u:ids(({}))
+let $parts := if ($is-many) then () else u:parts-of((head($documents), $found), $whole)",
+        whole.join(", ")
+    );
+    let told = Vec::from_iter(told.iter().map(|hits| format!("u:ids({hits})"))).join(", ");
+    let fields = format!(
+        "if ($is-many) then ('many', '', '', '')
+  else let $selected := ({told}) for $part in $parts return u:fields($part, $whole, $selected)"
+    );
+    (parts, fields)
 }

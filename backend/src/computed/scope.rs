@@ -7,7 +7,7 @@ use xveil_store::Transaction;
 use crate::Selection;
 
 /// Makes its changes in the transaction, and gives whether to commit them. It runs again after a
-/// conflict. It is given an [`Excerpt`] if the documents are not whole.
+/// conflict. It is given an [`Excerpt`] if documents are missing or not whole.
 pub type Work<'a> = &'a mut dyn FnMut(&mut Transaction, Option<&Excerpt>) -> bool;
 
 #[derive(Clone, Debug, Default)]

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use xveil_rewriter::DocumentPath;
 use xveil_rewriter::plan::{
-    Bool, Guard, NodeTest, Nodes, Num, Reading, Setting, Step, Str, Strings,
+    Axis, Bool, Guard, NodeTest, Nodes, Num, Reading, Setting, Step, Str, Strings,
 };
 
 use super::emitter::{self, Engine};
@@ -125,6 +125,12 @@ impl Emitter<'_> {
     /// Text that is stored in pieces side by side is stood for by the first.
     pub fn children(&mut self, parent: &str) -> String {
         self.printed(|inner| inner.engine.children(&typed(parent)))
+    }
+
+    /// The children that pass the test, if one step by name finds them.
+    pub fn named_children(&mut self, parents: &str, test: &NodeTest) -> Option<String> {
+        let step = self.inner.named_step(Axis::Child, test)?;
+        Some(self.printed(|_| typed(parents).then(&step)))
     }
 
     /// All stored pieces of the merged text node that starts here. Any other node is one piece.

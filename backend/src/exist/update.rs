@@ -9,12 +9,14 @@ use xveil_xml::QName;
 
 use super::repair::UNINDEXED;
 use super::whole::is_open;
-use crate::update::{Commit, Library, Request, Updates, operations};
+use crate::update::{Commit, Library, NewValue, Request, Updates, operations};
 
 /// How many times the time limit a request may take once it has changed something.
 const OVERTIME: u32 = 10;
 
-static LIBRARY: LazyLock<Library> = LazyLock::new(|| Library::new(include_str!("update.xq")));
+static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+    Library::new(concat!(include_str!("update.xq"), "\n", include_str!("whole.xq")))
+});
 
 pub(crate) struct ExistUpdates;
 
@@ -26,40 +28,27 @@ impl Updates for ExistUpdates {
     /// eXist-db cannot undo what it did before a time limit struck. So a request of several
     /// operations is first evaluated whole on the unchanged documents, within the limit.
     fn body(&self, request: &mut Request, statements: &[Statement], time: Duration) -> String {
-        let change = match request.text_update(statements) {
-            Some(clauses) => format!(
-                "{clauses}return (u:limit({}), for $text in $texts return u:set-text($text?*, $value), $outcome)",
-                i64::MAX
-            ),
-            None => {
-                let is_several = operations(statements) > 1;
-                let rehearsal =
-                    if is_several { request.block(statements) } else { "()".to_owned() };
-                let later_limit = (time * OVERTIME).as_millis();
-                request.sequel =
-                    Some(format!("($progress, $counts, u:apply($changes, {later_limit}))"));
-                format!(
-                    "let $rehearsal := {rehearsal}\nreturn u:outcome({})",
-                    request.block(statements)
-                )
-            }
+        let is_several = operations(statements) > 1;
+        let rehearsal = if is_several { request.block(statements) } else { "()".to_owned() };
+        let later_limit = (time * OVERTIME).as_millis();
+        request.sequel = Some(format!("($progress, $counts, u:apply($changes, {later_limit}))"));
+        let outcome = format!("u:outcome({})", request.block(statements));
+        locked(request, &format!("let $rehearsal := {rehearsal}\nreturn {outcome}"), None, time)
+    }
+
+    fn short_body(&self, request: &mut Request, new: &NewValue, time: Duration) -> String {
+        let change = match new.is_for_attributes {
+            true => "update value $node with $value",
+            false => "u:set-text($node, $value)",
         };
-        let emitter = &mut request.emitter;
-        let (stored, enter) = (emitter.stored_documents(), emitter.enter_stored());
-        format!(
-            "u:limit({}),
-let $stored := {stored}
-let $read-only := u:read-only($stored)
-return util:exclusive-lock($stored,
-if (exists({})) then '{UNINDEXED}' else
-{enter}
-let $progress := ()
-return if (empty($documents)) then 'missing'
-else if (some $document in $documents satisfies u:is-among($document, $read-only)) then 'read-only'
-else {change})",
-            time.as_millis(),
-            emitter.call("unindexed", &["$stored"])
-        )
+        let change = format!(
+            "{}return if ($is-refuted) then 'refuted'
+else (u:limit({}), for $node in $nodes return {change}, {})",
+            new.clauses,
+            i64::MAX,
+            NewValue::OUTCOME
+        );
+        locked(request, &change, new.root.as_ref(), time)
     }
 
     fn reading(&self, request: &mut Request, reply: &str, needs_indexes: bool) -> String {
@@ -72,7 +61,7 @@ else {change})",
     }
 
     /// Storing and deleting take a collection's lock, so they must wait until that on the documents
-    /// has ended.
+    /// has ended. A claim keeps other such commits out meanwhile.
     fn commit(&self, request: &mut Request, commit: &Commit) -> Option<String> {
         let Commit { time, stored, condition, edits, whole, .. } = commit;
         let emitter = &mut request.emitter;
@@ -98,11 +87,18 @@ if (exists({unindexed})) then '{UNINDEXED}' else
         Some(format!(
             "u:limit({limit}000),
 let $all := parse-json({whole})?*
-let $obstacles := for $it in $all
-  return if (exists($it?xml)) then u:store-obstacle($it?path) else u:delete-obstacle($it?path)
-let $reply := ({locked})
-let $made := if ($reply ne 'done') then () else (u:limit(9223372036854775807),
-  for $it in $all return if (exists($it?xml)) then u:store($it?path, $it?xml) else u:delete($it?path))
+let $unlimited := u:limit(9223372036854775807)
+let $claims := u:claims(for $it in $all return $it?path)
+let $reply := try {{
+  if (some $claim in $claims satisfies u:is-contested($claim)) then 'conflict' else
+  let $obstacles := for $it in $all
+    return if (exists($it?xml)) then u:store-obstacle($it?path) else u:delete-obstacle($it?path)
+  let $reply := ({locked})
+  let $made := if ($reply ne 'done') then ()
+    else for $it in $all return if (exists($it?xml)) then u:store($it?path, $it?xml) else u:delete($it?path)
+  return $reply
+}} catch * {{ u:give-up($claims), error($err:code) }}
+let $given-up := u:give-up($claims)
 return $reply"
         ))
     }
@@ -133,4 +129,28 @@ return $reply"
         let is_reserved = [&name.prefix, &name.name.local].iter().any(|it| it.starts_with("xmlns"));
         is_reserved.then_some("a new name that starts with `xmlns`")
     }
+}
+
+/// A query's body that evaluates `change` under the lock, if the documents can be changed.
+fn locked(request: &mut Request, change: &str, root: Option<&NodeTest>, time: Duration) -> String {
+    let emitter = &mut request.emitter;
+    let (stored, enter) = (emitter.stored_documents(), emitter.enter_stored());
+    let mut unindexed = emitter.call("unindexed", &["$stored"]);
+    // That check compiles a step for each root's name, which takes as long as a small update.
+    if let Some(roots) = root.and_then(|root| emitter.named_children("$stored", root)) {
+        unindexed = format!("if (count({roots}) eq count($stored)) then () else {unindexed}");
+    }
+    format!(
+        "u:limit({}),
+let $stored := {stored}
+let $read-only := u:read-only($stored)
+return util:exclusive-lock($stored,
+if (exists({unindexed})) then '{UNINDEXED}' else
+{enter}
+let $progress := ()
+return if (empty($documents)) then 'missing'
+else if (some $document in $documents satisfies u:is-among($document, $read-only)) then 'read-only'
+else {change})",
+        time.as_millis()
+    )
 }

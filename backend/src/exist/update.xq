@@ -127,14 +127,10 @@ declare function u:replace($node, $content) {
 };
 
 (: A CDATA section takes no new value. :)
-declare function u:set-text($pieces, $value) {
-  let $first := head($pieces)
-  return (
-    if ($value = '') then update delete $first
-    else if (util:get-sequence-type($first) = 'text()') then update value $first with $value
-    else (update insert text { $value } following $first, update delete $first),
-    for $piece in tail($pieces) return update delete $piece
-  )
+declare function u:set-text($text, $value) {
+  if ($value = '') then update delete $text
+  else if (util:get-sequence-type($text) = 'text()') then update value $text with $value
+  else (update insert text { $value } following $text, update delete $text)
 };
 
 (: `update rename` forgets that the children's ids have gaps, after which an appended node gets the
@@ -208,61 +204,4 @@ declare function u:child-array($parent, $count) {
 declare function u:commit($edits, $read-only) {
   if (some $edit in $edits satisfies u:is-among(root($edit?node), $read-only)) then 'read-only'
   else (u:apply(u:changes($edits), 9223372036854775807), 'done')[last()]
-};
-
-(: The longest run of these names that leads to a collection. :)
-declare function u:existing($names) {
-  max(for $depth in 0 to count($names)
-    return if (exists(local:folders(subsequence($names, 1, $depth)))) then $depth else ())
-};
-
-declare function u:store-obstacle($path) {
-  let $names := tokenize($path, '/')
-  let $old := head(local:spellings($path))
-  let $above := subsequence($names, 1, count($names) - 1)
-  let $on-the-way := for $depth in 1 to count($above) return string-join(subsequence($above, 1, $depth), '/')
-  return
-    if (exists(local:folders($names)) or exists(for $step in $on-the-way return local:spellings($step)))
-    then 'taken'
-    else if (empty($old)) then
-      if (sm:has-access(xs:anyURI(head(local:folders(subsequence($above, 1, u:existing($above))))), 'rwx'))
-      then () else 'forbidden'
-    else if (not(sm:has-access(xs:anyURI($old), 'rw'))) then 'forbidden'
-    else if (doc-available($old)) then ()
-    else 'taken'
-};
-
-(: A name that is there keeps its encoding. A new document is private to the account. :)
-declare function u:store($path, $xml) {
-  let $names := tokenize($path, '/')
-  let $old := head(local:spellings($path))
-  return
-    if (exists($old))
-    then xmldb:store(replace($old, '/[^/]*$', ''), replace($old, '.*/', ''), $xml, 'application/xml')
-    else
-      let $above := subsequence($names, 1, count($names) - 1)
-      let $depth := u:existing($above)
-      let $nearest := head(local:folders(subsequence($above, 1, $depth)))
-      let $folder := fold-left(subsequence($above, $depth + 1), $nearest, function($parent, $name) {
-        xmldb:create-collection($parent, xmldb:encode($name))
-      })
-      let $name := xmldb:encode($names[last()])
-      let $stored := xmldb:store($folder, $name, $xml, 'application/xml')
-      return sm:chmod(xs:anyURI(concat($folder, '/', $name)), 'rw-------')
-};
-
-declare function u:document-uris($path) {
-  for $uri in local:spellings($path) return if (doc-available($uri)) then $uri else ()
-};
-
-declare function u:delete-obstacle($path) {
-  let $uris := u:document-uris($path)
-  return
-    if (empty($uris)) then 'missing'
-    else if (every $uri in $uris satisfies sm:has-access(xs:anyURI(replace($uri, '/[^/]*$', '')), 'wx')) then ()
-    else 'forbidden'
-};
-
-declare function u:delete($path) {
-  for $uri in u:document-uris($path) return xmldb:remove(replace($uri, '/[^/]*$', ''), replace($uri, '.*/', ''))
 };

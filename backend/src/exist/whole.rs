@@ -1,4 +1,4 @@
-//! Whole documents in eXist-db. `update.xq` stores and deletes them.
+//! Whole documents in eXist-db. `whole.xq` stores and deletes them.
 
 use xveil_rewriter::DocumentPath;
 
@@ -46,9 +46,10 @@ pub(super) fn store_unindexed_anew(path: &DocumentPath) -> Module {
     }
 }
 
-/// `/db/system` holds accounts and triggers.
+/// `/db/system` holds accounts and triggers, and `whole.xq` keeps names for its claims.
 pub(super) fn is_open(path: &DocumentPath) -> bool {
     !matches!(path.as_str().split('/').next(), Some("" | "system"))
+        && !path.as_str().split('/').any(|name| name.starts_with("xveil-claim-"))
 }
 
 fn module(body: &str, strings: &[(&str, &str)]) -> Module {

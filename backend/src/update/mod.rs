@@ -8,7 +8,7 @@ mod content;
 mod library;
 mod operation;
 mod product;
-mod text;
+mod value;
 
 use std::time::Duration;
 
@@ -20,6 +20,7 @@ use xveil_rewriter::plan::{Binding, Statement, UpdatePlan};
 
 pub(crate) use library::Library;
 pub(crate) use product::{Commit, Updates, Whole};
+pub(crate) use value::NewValue;
 
 /// What the query answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +30,8 @@ pub enum UpdateReply {
     Missing,
     /// The backend's account may not write one of the documents. Nothing was changed.
     ReadOnly,
+    /// A target is not what the [short form](value) assumes. Nothing was changed.
+    Refuted,
 }
 
 impl UpdateReply {
@@ -36,6 +39,7 @@ impl UpdateReply {
         match text.split(' ').collect::<Vec<_>>()[..] {
             ["missing"] => Some(Self::Missing),
             ["read-only"] => Some(Self::ReadOnly),
+            ["refuted"] => Some(Self::Refuted),
             [changed, skipped, dropped, "done"] => Some(Self::Done(Outcome {
                 changed: changed.parse().ok()?,
                 skipped: skipped.parse().ok()?,
@@ -55,6 +59,19 @@ pub(crate) fn update(
     let mut request = Request::new(Emitter::new(plan.setting(), engine), product);
     let body = request.product.body(&mut request, plan.statements(), time);
     request.finish(body)
+}
+
+/// A shorter query that may be refuted, if the plan has one.
+pub(crate) fn short_update(
+    plan: &UpdatePlan,
+    engine: &'static dyn Engine,
+    product: &'static dyn Updates,
+    time: Duration,
+) -> Option<Module> {
+    let mut request = Request::new(Emitter::new(plan.setting(), engine), product);
+    let new_value = request.new_value(plan.statements(), plan.setting().view())?;
+    let body = product.short_body(&mut request, &new_value, time);
+    request.finish(body).ok()
 }
 
 /// For the probe: runs the plan on a document that is not stored, and gives the text in the
@@ -106,7 +123,7 @@ impl<'a> Request<'a> {
         if clauses.is_empty() { "$progress".into() } else { format!("({clauses}return $progress)") }
     }
 
-    fn clauses(&mut self, statements: &[Statement]) -> String {
+    pub fn clauses(&mut self, statements: &[Statement]) -> String {
         let mut clauses = String::new();
         for statement in statements {
             if std::mem::take(&mut self.is_stale) {

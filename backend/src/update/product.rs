@@ -7,7 +7,7 @@ use xveil_rewriter::plan::{Action, Guard, Statement};
 use xveil_store::ParentPatch;
 use xveil_xml::QName;
 
-use super::{Library, Request};
+use super::{Library, NewValue, Request};
 use crate::transport::Server;
 
 /// A document to store with this XML, or to delete. The XML starts with `<`, and has no XML
@@ -34,6 +34,9 @@ pub(crate) trait Updates: Sync {
     /// The query's body, which gives an [`UpdateReply`](super::UpdateReply). `time` is the
     /// request's time limit.
     fn body(&self, request: &mut Request, statements: &[Statement], time: Duration) -> String;
+
+    /// Likewise.
+    fn short_body(&self, request: &mut Request, new: &NewValue, time: Duration) -> String;
 
     /// The expression `reply` on one state of `$stored`.
     fn reading(&self, _request: &mut Request, reply: &str, _needs_indexes: bool) -> String {

@@ -82,3 +82,17 @@ async fn a_document_without_indexes_is_refused_until_an_update_repairs_it() {
     assert_eq!(client.update("<x:remove select='/*/*'/>").await.unwrap().changed, 2);
     assert_eq!(client.string("count(//*)").await.unwrap(), "2");
 }
+
+#[tokio::test]
+#[ignore = "needs TEST_EXIST"]
+async fn a_new_value_meets_the_rules_in_a_document_without_indexes() {
+    let site = Site::on(&Server::exist(), "<r><a>1</a><secret>1</secret></r>");
+    let lose =
+        format!("try {{ xmldb:defragment(doc('/db/{}'), -1) }} catch * {{ 'failed' }}", site.path);
+    assert_eq!(site.server.query(&lose).unwrap(), "failed");
+    assert_eq!(
+        site.client().update("<x:update select='/r/*'>2</x:update>").await.unwrap().changed,
+        1
+    );
+    assert_eq!(site.stored(), "<r><a>2</a><secret>1</secret></r>");
+}

@@ -7,6 +7,7 @@ mod faults;
 mod fragmentation;
 mod gate;
 mod login;
+mod reach;
 mod relay;
 mod server_bugs;
 mod settings;

@@ -33,6 +33,7 @@ struct Shared {
     fault: Mutex<Fault>,
     marked_requests: AtomicUsize,
     connections: AtomicUsize,
+    reply_bytes: AtomicUsize,
     reset: watch::Sender<()>,
 }
 
@@ -57,6 +58,7 @@ impl Relay {
             fault: Mutex::new(Fault::None),
             marked_requests: AtomicUsize::new(0),
             connections: AtomicUsize::new(0),
+            reply_bytes: AtomicUsize::new(0),
             reset: watch::Sender::new(()),
         });
         let task = tokio::spawn(accept(listener, tls, Arc::clone(&shared)));
@@ -79,6 +81,10 @@ impl Relay {
 
     pub fn marked_requests(&self) -> usize {
         self.shared.marked_requests.load(Ordering::SeqCst)
+    }
+
+    pub fn reply_bytes(&self) -> usize {
+        self.shared.reply_bytes.load(Ordering::SeqCst)
     }
 
     pub fn connections(&self) -> usize {
@@ -142,6 +148,7 @@ async fn forward(
                     Fault::Cut(left) => *left -= reply.len(),
                     Fault::None | Fault::Down => {}
                 }
+                shared.reply_bytes.fetch_add(reply.len(), Ordering::SeqCst);
                 client.write_all(&reply).await?;
                 client.flush().await?;
                 reply.clear();

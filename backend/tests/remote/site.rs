@@ -24,7 +24,11 @@ pub struct Client {
 
 impl Client {
     pub fn new(config: &BackendConfig, path: &str) -> Self {
-        let policy = Policy::parse("policy.toml", POLICY).unwrap();
+        Self::under(POLICY, config, path)
+    }
+
+    pub fn under(policy: &str, config: &BackendConfig, path: &str) -> Self {
+        let policy = Policy::parse("policy.toml", policy).unwrap();
         Self {
             backend: xveil_backend::open(config).unwrap(),
             budget: Budget { time: Duration::from_secs(120), ..Budget::default() },

@@ -12,6 +12,8 @@ const NAMESPACED: &str = "<r xmlns='urn:d' xmlns:p='urn:p' k='1'>\
     <p:a xmlns='' xmlns:p='urn:inner' xmlns:z='urn:z'><b z:k='2'/><p:c/></p:a><e><p:f/>text<!--😀--><?p 😀?></e></r>";
 const MIXED: &str = "<r k='1' secret='s' l='2'>a<secret>s</secret>b<![CDATA[<c]]><!--n--><?p q?>\
     <e>\n <f/>\n <secret/>\n</e><g><![CDATA[h]]></g></r>";
+const LEAVES: &str = "<r><a k='1' secret='s'>1</a><a><![CDATA[2]]></a><a>\n</a>\
+    <b>3<secret/>4</b><c><secret/></c><d/></r>";
 const TWINS: &str =
     "<r lang='1' xml:lang='2' xmlns='urn:d'><a id='3' xml:id='4'/><b xml:lang='5'/></r>";
 const PROSE: &str = "<p>We met <n>Ada</n>\n<secret>x</secret><n>Example</n> at <hi>the</hi>\n\
@@ -20,6 +22,18 @@ const INSTRUCTIONS: &str = "<r><?a 1?><out/><?secret 2?><a><?b 3?><b/><secret>s<
 
 /// A document, and the operations of a request.
 const CASES: &[(&str, &str)] = &[
+    // The short form, and what refutes it.
+    (LEAVES, "<x:update select='//a/text()'>new</x:update>"),
+    (LEAVES, "<x:update select='//a/text()'/>"),
+    (LEAVES, "<x:update select='//a'>&lt;&#13;</x:update>"),
+    (LEAVES, "<x:update select='//a'/>"),
+    (LEAVES, "<x:update select='//a/@*'>new</x:update>"),
+    (LEAVES, "<x:update select='//a/@*'/>"),
+    (LEAVES, "<x:update select='/r/*/text()'>new</x:update>"),
+    (LEAVES, "<x:update select='//a | //b'>new</x:update>"),
+    (LEAVES, "<x:update select='//c'>new</x:update>"),
+    (LEAVES, "<x:update select='//d'>new</x:update>"),
+    (TWINS, "<x:update select='/*/*/@*'>new</x:update>"),
     (
         PROSE,
         "<x:append select='//out'><x:value-of select='/p/node()'/>|<x:value-of select='string(/)'/></x:append>",

@@ -3,7 +3,7 @@
 use xveil_backend::{BackendError, Budget, Fetched};
 use xveil_policy::Identity;
 use xveil_rewriter::{DocumentPath, Rewriter};
-use xveil_test_servers::{ACCOUNT, Kind, Server};
+use xveil_test_servers::{ACCOUNT, Kind, PrivateServer, Server};
 
 use crate::site::{Client, Site};
 
@@ -144,4 +144,31 @@ async fn whatever_exist_lists_can_be_fetched_and_updated_however_its_name_was_en
         }
         assert_eq!(client.at(top).string("count(/c) = 4 and count(/*) = 4").await.unwrap(), "true");
     }
+}
+
+#[tokio::test]
+#[ignore = "needs Java and Maven"]
+async fn a_claim_that_a_crash_of_exist_leaves_lapses_and_no_stored_document_is_lost() {
+    let mut private = PrivateServer::started(Kind::Exist);
+    let server = private.server().clone();
+    let scratch = server.scratch_collection();
+    let (top, claim) = (scratch.name(), format!("xveil-claim-{}", "0".repeat(36)));
+    let mut client = Client::new(&server.backend_config(), &format!("{top}/{claim}/a.xml"));
+    assert!(matches!(client.store("<a/>").await, Err(BackendError::Unfit(_))));
+    client.at(&format!("{top}/gone.xml")).store("<gone/>").await.unwrap();
+    client.delete().await.unwrap();
+    client.at(&format!("{top}/a.xml")).store("<a/>").await.unwrap();
+    client.update("<x:append select='/a'><b/></x:append>").await.unwrap();
+
+    let made = format!("xs:anyURI(xmldb:create-collection('/db/{top}', '{claim}'))");
+    server.query(&format!("sm:chown({made}, '{ACCOUNT}')")).unwrap();
+    assert_eq!(client.at(&format!("{top}/b.xml")).store("<b/>").await, Err(BackendError::Busy));
+    private.start();
+    client.store("<b/>").await.unwrap();
+    assert_eq!(server.query(&format!("xmldb:get-child-collections('/db/{top}')")).unwrap(), "");
+    assert_eq!(
+        client.at(top).list().await.unwrap(),
+        ["a", "b"].map(|it| format!("{top}/{it}.xml"))
+    );
+    assert_eq!(scratch.dump("a.xml"), "<a><b/></a>");
 }

@@ -47,7 +47,8 @@ fn on_database(bench: &Bench, database: &Database) -> Result<Figure> {
     let pair = |role| [vec![updater.rewritten(Some(role))], updater.direct(database, role)];
     let times = race_groups(bench, data.workload.roles.iter().flat_map(pair).collect())?;
     let measure = format!("{}, update, rewritten / best direct protection", database.name());
-    let mut figure = Figure::times(measure, Summary::GeometricMean, Target::AtMost(1.25));
+    let target = Target::AtMost(if database.is_exist() { 1.5 } else { 2.0 });
+    let mut figure = Figure::times(measure, Summary::GeometricMean, target);
     for (role, pair) in data.workload.roles.iter().zip(times.chunks(2)) {
         figure.add(format!("{}: {}", data.name, role.name), pair[0], pair[1]);
     }

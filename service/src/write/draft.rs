@@ -1,12 +1,13 @@
 //! The documents while a write is computed. Nobody else sees them until it is committed.
 
+use std::ops::ControlFlow::{Break, Continue};
 use std::time::Instant;
 
 use xveil_backend::{BackendError, Budget, Excerpt, Scope};
 use xveil_policy::Identity;
 use xveil_rewriter::plan::UpdatePlan;
 use xveil_rewriter::{DocumentPath, Outcome};
-use xveil_store::{Change, InPlace, Mode, Refusal, StoreError, Transaction, View};
+use xveil_store::{Change, InPlace, Mode, Part, Refusal, StoreError, Transaction, View};
 
 use crate::{Service, ServiceError};
 
@@ -61,6 +62,14 @@ impl<'a, 't> Draft<'a, 't> {
     /// The visible documents at or below the path, as they are now.
     pub fn documents(&mut self, path: &DocumentPath) -> Result<Vec<View>, ServiceError> {
         self.reach(path)?;
+        self.parts_of_documents(path)
+    }
+
+    /// The same, for a caller that knows what an excerpt lacks.
+    pub(crate) fn parts_of_documents(
+        &mut self,
+        path: &DocumentPath,
+    ) -> Result<Vec<View>, ServiceError> {
         let plan = self.service.rewriter.documents(self.identity, path)?;
         Ok(self.views().documents(&plan)?)
     }
@@ -70,6 +79,25 @@ impl<'a, 't> Draft<'a, 't> {
         Ok(self.views.as_ref().map_or(Ok(()), InPlace::check)?)
     }
 
+    /// Of what was copied from a database, the views may have `selection_bytes`.
+    pub(super) fn check_size(&self) -> Result<(), ServiceError> {
+        let Service { backend, rewriter, limits, .. } = self.service;
+        if backend.in_place(limits.budget).is_some() {
+            return Ok(());
+        }
+        let (views, mut bytes) = (self.transaction.reader().in_place(self.budget()), 0);
+        for path in &self.scope.paths {
+            for view in views.documents(&rewriter.documents(self.identity, path)?)? {
+                view.write(0, |part| {
+                    bytes += xml_bytes(part);
+                    if bytes > limits.selection_bytes { Break(()) } else { Continue(()) }
+                });
+            }
+        }
+        views.check()?;
+        (bytes <= limits.selection_bytes).then_some(()).ok_or(BackendError::OverBudget.into())
+    }
+
     /// For each change to the document at `path`, why it alone would be refused.
     pub fn judge(
         &mut self,
@@ -77,6 +105,15 @@ impl<'a, 't> Draft<'a, 't> {
         changes: &[Change],
     ) -> Result<Vec<Option<Refusal>>, ServiceError> {
         self.reach(path)?;
+        self.judge_in_part(path, changes)
+    }
+
+    /// The same, for a caller that knows what an excerpt lacks.
+    pub(crate) fn judge_in_part(
+        &mut self,
+        path: &DocumentPath,
+        changes: &[Change],
+    ) -> Result<Vec<Option<Refusal>>, ServiceError> {
         let plan = self.service.rewriter.write(self.identity, path)?;
         Ok(self.transaction.refusals(&plan, changes, self.budget())?)
     }
@@ -140,5 +177,17 @@ impl<'a, 't> Draft<'a, 't> {
 
     pub(crate) fn budget(&self) -> Budget {
         self.service.left(self.started)
+    }
+}
+
+/// As XML, without prefixes, declarations and references.
+fn xml_bytes(part: Part) -> usize {
+    match part {
+        Part::Start(name, _) => 2 * name.local.len() + "<></>".len(),
+        Part::Attribute(name, value) => name.local.len() + value.len() + " =''".len(),
+        Part::End => 0,
+        Part::Text(text) => text.len(),
+        Part::Comment(text) => text.len() + "<!---->".len(),
+        Part::Instruction(target, data) => target.len() + data.len() + "<??>".len(),
     }
 }

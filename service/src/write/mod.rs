@@ -17,6 +17,9 @@ use crate::{Service, ServiceError, workers};
 
 /// A write that has found so many paths outside its scope gets their whole collections.
 const SINGLE_WIDENINGS: usize = 3;
+/// A write may read this many times `selection_bytes`, so that it is seldom hidden nodes that make it
+/// too large.
+const STORED_PER_VISIBLE: usize = 2;
 
 impl Service {
     /// Commits all that `work` does to its draft, or nothing if it fails. It goes on to its end
@@ -49,7 +52,7 @@ impl Service {
         for widenings in 0.. {
             let (mut result, mut outside) = (None, Vec::new());
             let budget = xveil_backend::Budget {
-                result_bytes: self.limits.selection_bytes,
+                result_bytes: self.limits.selection_bytes.saturating_mul(STORED_PER_VISIBLE),
                 ..self.left(started)
             };
             if budget.time.is_zero() {
@@ -57,7 +60,7 @@ impl Service {
             }
             let ended = self.backend.transact(&scope, budget, runtime, &mut |stored, excerpt| {
                 let mut draft = Draft::new(self, identity, (&scope, excerpt), stored, started);
-                let value = work(&mut draft);
+                let value = draft.check_size().map_err(E::from).and_then(|()| work(&mut draft));
                 let value = draft.check().map_err(E::from).and(value);
                 outside = draft.outside;
                 result.insert(value).is_ok() && outside.is_empty()

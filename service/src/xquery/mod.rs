@@ -11,6 +11,7 @@ mod output;
 mod plans;
 mod projected;
 mod run;
+mod scope;
 mod surroundings;
 mod update;
 mod variables;

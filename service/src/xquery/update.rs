@@ -1,12 +1,10 @@
 //! Runs an updating query as a computed write.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
-use xveil_backend::{Extent, Extract, Scope, Selection};
-use xveil_rewriter::{DocumentPath, Outcome};
+use xveil_rewriter::Outcome;
 use xveil_xquery::model::{Item, Sequence};
-use xveil_xquery::selection::{Narrowing, Projection, Source, Wanted, project};
+use xveil_xquery::selection::{Narrowing, Projection, project};
 use xveil_xquery::syntax::Module;
 use xveil_xquery::{Error, Meter, Query, Result};
 
@@ -14,7 +12,7 @@ use super::changes;
 use super::drafted::Drafted;
 use super::host::ViewHost;
 use super::library::Session;
-use super::plans::plan;
+use super::scope::scope;
 use super::surroundings::Parsed;
 use super::variables;
 use crate::vendor::{self, Output};
@@ -43,7 +41,7 @@ pub(crate) fn run(
     let failure = |error| ServiceError::of(&error, &query.text);
     let meter = Meter::new(service.limits.of_evaluator(), None);
     let update = Update::new(session, query, &meter).map_err(failure)?;
-    service.write_here(identity, update.scope(), runtime, *started, |draft| {
+    service.write_here(identity, scope(session, &update.projection), runtime, *started, |draft| {
         // A new start gets the same limit on work, so that no conflict shows in a reply.
         let limits =
             xveil_xquery::Limits { time: draft.budget().time, ..service.limits.of_evaluator() };
@@ -72,34 +70,6 @@ impl<'a> Update<'a> {
         let narrowing = if narrows { Narrowing::EXCERPT } else { Narrowing::NONE };
         let projection = project(&mut projected, &parsed, narrowing).into();
         Ok(Self { session, query, parsed, context: context.transpose()?, projected, projection })
-    }
-
-    fn scope(&self) -> Scope {
-        let sources = self.projection.selections.iter().map(|selection| &selection.source);
-        let paths = sources.filter_map(|source| match source {
-            Source::Path(path) => DocumentPath::parse(path).ok(),
-            Source::Computed => None,
-        });
-        let scope = Scope::of(paths);
-        Scope { extract: scope.paths.first().and_then(|path| self.extract(path)), ..scope }
-    }
-
-    /// If all selections start from this path, and none takes its documents whole.
-    fn extract(&self, path: &DocumentPath) -> Option<Extract> {
-        let Session { service, identity, .. } = self.session;
-        if service.backend.in_place(service.limits.budget).is_some() {
-            return None;
-        }
-        let selections = self.projection.selections.iter().map(|selection| {
-            let is_whole = selection.wanted == Wanted::Whole;
-            let is_there = matches!(&selection.source, Source::Path(own) if own == path.as_str());
-            (is_there && !(is_whole && selection.xpath == "/")).then_some(())?;
-            let plan = plan(&service.rewriter, identity, path, selection, &self.projection).ok()?;
-            let extent = if is_whole { Extent::Whole } else { Extent::Bare };
-            Some(Selection { plan: Arc::new(plan), extent })
-        });
-        let judged_by = service.rewriter.write(identity, path).ok()?;
-        Some(Extract { selections: selections.collect::<Option<_>>()?, judged_by })
     }
 
     fn attempt(&self, draft: &mut Draft, meter: &Meter) -> Result<(Results, Outcome)> {

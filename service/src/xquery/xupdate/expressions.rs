@@ -2,16 +2,20 @@
 
 use std::rc::Rc;
 
+use xveil_backend::Scope;
 use xveil_rewriter::DocumentPath;
-use xveil_rewriter::plan::Outline;
+use xveil_rewriter::plan::{Instruction, Outline};
 use xveil_xml::Name;
 use xveil_xquery::model::{Node, Sequence};
+use xveil_xquery::selection::{Narrowing, Projection, project};
+use xveil_xquery::syntax::Module;
 use xveil_xquery::{Error, Meter, Query, Result, Span, syntax};
 
 use crate::write::Draft;
 use crate::xquery::drafted::Drafted;
 use crate::xquery::host::ViewHost;
 use crate::xquery::library::{Foreseen, Library, Session};
+use crate::xquery::scope::scope;
 use crate::xquery::surroundings::Parsed;
 use crate::{ClientQuery, External, ServiceError};
 
@@ -20,6 +24,8 @@ pub(super) struct Expressions<'a> {
     request: &'a ClientQuery,
     outline: &'a Outline,
     parsed: Vec<Parsed>,
+    /// The only expression as it runs on an excerpt.
+    projected: Option<(Module, Rc<Projection>)>,
     /// Until the draft changes, so that a node is the same in all expressions.
     library: Option<Rc<Drafted>>,
 }
@@ -45,12 +51,27 @@ impl<'a> Expressions<'a> {
         outline: &'a Outline,
         meter: &Meter,
     ) -> Result<Self, ServiceError> {
-        let mut this = Self { session, request, outline, parsed: Vec::new(), library: None };
+        let mut this =
+            Self { session, request, outline, parsed: Vec::new(), projected: None, library: None };
         for number in 0..outline.expressions.len() {
             let parsed = this.parse(number, meter).map_err(|error| this.placed(number, &error))?;
             this.parsed.push(parsed);
         }
         Ok(this)
+    }
+
+    /// A request can do with an excerpt if its one expression is the `select` of its one operation.
+    pub fn narrow_scope(&mut self) -> Option<Scope> {
+        let ([parsed], [Instruction::Operation(..)], true) =
+            (&self.parsed[..], &self.outline.instructions[..], self.session.service.projects)
+        else {
+            return None;
+        };
+        let mut module = parsed.module.clone();
+        let projection = project(&mut module, parsed, Narrowing::EXCERPT);
+        let scope = scope(self.session, &projection);
+        self.projected = Some((module, projection.into()));
+        (scope.paths == [self.request.path.clone()]).then_some(scope)
     }
 
     fn parse(&self, number: usize, meter: &Meter) -> Result<Parsed> {
@@ -109,14 +130,16 @@ impl<'a> Expressions<'a> {
         }
         let library = self.library(draft);
         let host = self.host(&self.parsed[number], library.clone());
-        let ran =
-            Query::compile(&host.parsed.module, &host, meter).and_then(|it| it.run(&host, meter));
+        let projected = self.projected.as_ref().filter(|_| draft.excerpt.is_some());
+        let module = projected.map_or(&host.parsed.module, |(module, _)| module);
+        let ran = Query::compile(module, &host, meter).and_then(|it| it.run(&host, meter));
         library.tell_outside(draft).map_err(ServiceError::raise)?;
         ran.map(|outcome| outcome.value).map_err(|error| self.placed(number, &error).raise())
     }
 
     fn library(&mut self, draft: &mut Draft) -> Rc<Drafted> {
-        let new = || Rc::new(Drafted::new(self.session, draft, Rc::default()));
+        let projection = self.projected.as_ref().map(|(_, it)| Rc::clone(it)).unwrap_or_default();
+        let new = || Rc::new(Drafted::new(self.session, draft, projection));
         Rc::clone(self.library.get_or_insert_with(new))
     }
 

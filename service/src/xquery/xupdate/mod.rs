@@ -4,7 +4,7 @@ mod content;
 mod expressions;
 mod operation;
 
-use xveil_backend::Scope;
+use xveil_backend::{BackendError, Scope};
 use xveil_rewriter::plan::{Instruction, Outline};
 use xveil_rewriter::{Outcome, RequestError, RewriteError};
 use xveil_xml::Name;
@@ -30,9 +30,14 @@ pub(crate) fn run(
     let outline = Outline::parse(&request.text, &service.limits.text);
     let outline = outline.map_err(|error| refusal(RewriteError::from(error).into()))?;
     let mut expressions = Expressions::new(session, request, &outline, &meter).map_err(refusal)?;
-    let scope = Scope::of([request.path.clone()]);
+    let narrow = expressions.narrow_scope().filter(|_| *precondition == Precondition::default());
+    let scope = narrow.unwrap_or_else(|| Scope::of([request.path.clone()]));
     service.write_here(identity, scope, runtime, *started, |draft| {
-        draft.require_existing(&request.path, precondition)?;
+        if draft.excerpt.is_none() {
+            draft.require_existing(&request.path, precondition)?;
+        } else if draft.parts_of_documents(&request.path)?.is_empty() {
+            return Err(BackendError::NotFound.into());
+        }
         let limits =
             xveil_xquery::Limits { time: draft.budget().time, ..service.limits.of_evaluator() };
         let (meter, expressions) = (&Meter::new(limits, None), &mut expressions);

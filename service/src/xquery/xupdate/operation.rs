@@ -39,7 +39,7 @@ impl Run<'_, '_, '_, '_> {
         };
         for (path, nodes) in by_document {
             let path = DocumentPath::parse(&path).map_err(|_| ServiceError::Bug.raise())?;
-            let view = self.draft.documents(&path).map_err(ServiceError::raise)?.pop();
+            let view = self.draft.parts_of_documents(&path).map_err(ServiceError::raise)?.pop();
             let (mut changes, mut held) = (Vec::new(), Held::default());
             if let Some(view) = view {
                 // A node may have been bound before earlier operations.
@@ -53,7 +53,7 @@ impl Run<'_, '_, '_, '_> {
             if !changes.is_empty() {
                 let made = self
                     .draft
-                    .apply(&path, &changes, Mode::SkipRefused)
+                    .apply_to_part(&path, &changes, Mode::SkipRefused)
                     .map_err(ServiceError::raise)?;
                 self.outcome += made.map_err(|_| ServiceError::Bug.raise())?;
                 self.expressions.forget_documents();
@@ -136,7 +136,7 @@ impl Run<'_, '_, '_, '_> {
             return Ok(());
         }
         let mut refusals =
-            self.draft.judge(path, changes).map_err(ServiceError::raise)?.into_iter();
+            self.draft.judge_in_part(path, changes).map_err(ServiceError::raise)?.into_iter();
         changes.retain(|_| refusals.next().flatten().is_none());
         let owner = |change: &Change| {
             view.parent(change.node).filter(|_| view.kind(change.node) == Kind::Attribute)

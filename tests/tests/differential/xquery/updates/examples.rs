@@ -100,6 +100,7 @@ pub fn examples(site: &mut Site) {
     }
     if site.kind().is_some() {
         a_record_is_read_alone(site, &paths[0]);
+        the_limit_on_size_is_on_the_view(site, &paths);
     }
 }
 
@@ -119,6 +120,7 @@ fn a_record_is_read_alone(site: &mut Site, path: &str) {
         ),
         ("//s | //p[n = 3]", "update delete //p[@id = '10']", "0 0"),
         ("//s | //p[n = 3]", "insert node <c/> into /r", "1 0"),
+        ("//s | //p[n = 3]", "<x:update select=\"//p[@id = '11']/n\">b</x:update>", "1 0"),
         ("//s", "delete node //p/n", &too_large),
         ("//s[../following-sibling::c]", "delete node //p[@id = '8']/s", &too_large),
     ] {
@@ -126,5 +128,22 @@ fn a_record_is_read_alone(site: &mut Site, path: &str) {
     }
     let xml =
         xml.replace("\"8\"><n>1", "\"8\"><n>a").replace("</p><p id=\"10\"", "<b/></p><p id=\"10\"");
+    let xml = xml.replace("\"11\"><n>4", "\"11\"><n>b");
     assert_eq!(site.stored(path), xml.replace("</r>", "<c/></r>"));
+}
+
+fn the_limit_on_size_is_on_the_view(site: &mut Site, [path, other]: &[String; 2]) {
+    let limits = Limits { selection_bytes: 1000, ..Limits::default() };
+    let too_large = xveil_backend::BackendError::OverBudget.to_string();
+    let (root, text) = (site.root(), |bytes| "t".repeat(bytes));
+    for (visible, hidden, wanted) in
+        [(950, 0, "1 0"), (950, 900, "1 0"), (1001, 0, &too_large), (950, 1100, &too_large)]
+    {
+        let xml = format!("<r><n>{}</n><s>{}</s></r>", text(visible), text(hidden));
+        // A document without a selected node is not read, even where an excerpt will not do.
+        let unread = format!("<o>{}</o>", text(5000));
+        site.store(&vec![(path.clone(), xml.into()), (other.clone(), unread.into())]);
+        let service = service(site, "//s[preceding-sibling::n]", limits);
+        assert_eq!(send(site, &service, "rename node /r/n as 'm'", &root), wanted, "{hidden}");
+    }
 }
