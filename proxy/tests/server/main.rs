@@ -32,6 +32,7 @@ mod soak;
 mod tls;
 mod updates;
 mod workload;
+mod writers;
 
 use harness::{Connection, Proxy, Request, Setup};
 
