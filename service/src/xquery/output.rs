@@ -40,7 +40,7 @@ pub fn is_serialization_parameter(name: &str) -> bool {
 pub(super) struct Serialization {
     parameters: Parameters,
     /// The values that were given, by name.
-    given: BTreeMap<String, String>,
+    pub given: BTreeMap<String, String>,
 }
 
 impl Serialization {
@@ -124,7 +124,12 @@ impl Serialization {
                     (output, _) => output,
                 });
                 let entries = page.iter().map(|item| {
-                    let entry = entry(&item, &parameters, meter)?;
+                    let mut entry = entry(&item, &parameters, meter)?;
+                    if let (Output::Located, Some("json"), Entry::Node(node)) =
+                        (query.output, method, &mut entry)
+                    {
+                        node.content = self.text(&item.into(), query.dialect, meter)?;
+                    }
                     let (Entry::Node(xveil_rewriter::Item { content: text, .. })
                     | Entry::Value { text, .. }) = &entry;
                     count(text).map(|()| entry)
