@@ -12,6 +12,7 @@ import org.exist.util.StringInputSource;
 import org.exist.xmldb.DatabaseImpl;
 import org.exist.xmldb.EXistCollectionManagementService;
 import org.exist.xmldb.EXistResource;
+import org.exist.xmldb.EXistXQueryService;
 import org.exist.xmldb.UserManagementService;
 import org.xmldb.api.DatabaseManager;
 import org.xmldb.api.base.Collection;
@@ -21,7 +22,6 @@ import org.xmldb.api.base.ResourceSet;
 import org.xmldb.api.base.XMLDBException;
 import org.xmldb.api.modules.CollectionManagementService;
 import org.xmldb.api.modules.XMLResource;
-import org.xmldb.api.modules.XPathQueryService;
 import org.xmldb.api.modules.XQueryService;
 import org.xmldb.api.modules.XUpdateQueryService;
 
@@ -85,7 +85,7 @@ public final class XmlDb {
     step("document of a text in XPath", () -> hit("//title/text()").getDocumentId());
     step("id of a root element", () -> hit("/books").getId());
     step("hit as DOM", () -> hit("//title").getContentAsDOM().getNodeName());
-    step("query on a hit", () -> contents(((XPathQueryService) service()).query(hit("//book"), "title")));
+    step("query on a hit", () -> contents(((EXistXQueryService) service()).query(hit("//book"), "title")));
     step("syntax error", () -> query("//book["));
     step("dynamic error", () -> query("xs:integer((//title)[1])"));
 
@@ -142,7 +142,7 @@ public final class XmlDb {
     step("lock", () -> users.hasUserLock(books()));
     step("accounts", () -> users.getAccounts().length > 0);
     EXistCollectionManagementService manager = (EXistCollectionManagementService) manager(shelf);
-    step("copy", () -> done(() -> manager.copyResource(create("books.xml"), create("sub"), create("copy.xml"))));
+    step("copy", () -> done(() -> manager.copyResource(create("books.xml"), create("sub"), create("copy.xml"), "DEFAULT")));
   }
 
   private static Collection open(String below) throws XMLDBException {

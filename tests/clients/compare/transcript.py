@@ -20,7 +20,7 @@ def step(label: str, action: Callable[[], object]) -> None:
     """Of a failure only the code of XQuery is compared, since the words are each server's own."""
     try:
         result = repr(action())
-    except Exception as error:
+    except Exception as error:  # noqa: BLE001  # Its kind is the result.
         code = re.search(r"err:[A-Z]{4}\d{4}", str(error))
         result = f"{type(error).__name__} {code[0] if code else ''}".strip()
     print(f"{label}: {result}")

@@ -6,13 +6,13 @@ from delb_existdb import ExistClient
 from compare.transcript import BOOKS, COLLECTION, HOST, PASSWORD, PORT, USER, step
 
 client = ExistClient(
-    host=HOST, port=PORT, user=USER, password=PASSWORD, collection=f"db/{COLLECTION}/delb"
+    host=HOST, port=PORT, user=USER, password=PASSWORD, collection=f"db/{COLLECTION}"
 )
 
 
 def store(replace: bool) -> None:
     document = Document(BOOKS, existdb_client=client)
-    document.existdb_store(filepath="books.xml", replace_existing=replace)
+    document.existdb_store(filepath="books.xml", replace_existing=replace)  # type: ignore[attr-defined]
 
 
 def edit() -> None:

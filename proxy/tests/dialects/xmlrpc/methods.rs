@@ -4,11 +4,12 @@ use std::io::Read;
 
 use flate2::read::{GzDecoder, ZlibDecoder};
 use serde_json::{Value, json};
+use xveil_test_servers::Kind;
 
-use super::client::{Client, bytes, bytes_of, text_of};
+use super::client::{Client, URL, body, bytes, bytes_of, text_of};
 use super::{BOOKS, all_rights};
 use crate::harness::Setup;
-use crate::site::{Backend, OPEN, Site, confined, modifications, secretive};
+use crate::site::{Backend, Dialect, OPEN, Site, confined, modifications, ok, secretive};
 
 on_every_backend!(hits_name_their_documents);
 fn hits_name_their_documents(backend: Backend) {
@@ -55,6 +56,10 @@ fn writes_keep_what_is_hidden(backend: Backend) {
     assert_eq!(reply.header("xveil-changed"), Some("1"));
     assert_eq!(site.stored("d.xml"), r#"<r><p pin="7">new<secret>s</secret></p></r>"#);
 
+    if backend.is_some_and(Kind::is_exist) {
+        let allow = format!("sm:chmod(xs:anyURI('/db/{}'), 'rwxrwxrwx')", site.name);
+        ok(site.send_directly(Dialect::Exist.query("", &allow)));
+    }
     let new = format!("/db/{}", site.path("sub/new.xml"));
     let handle = client.call("upload", json!([bytes("<new>"), 5]));
     client.call("upload", json!([handle, bytes("</new> and padding"), 6]));
@@ -117,6 +122,10 @@ fn variables_keep_their_types_and_stay_text() {
         "s": text, "n": 7, "long": 1_i64 << 40, "d": 0.5, "b": false, "none": null,
         "p:list": [1, ["a"]], "bytes": bytes("hi"),
     });
+    let dated =
+        body("query", &json!(["year-from-dateTime($d)", 1, 1, { "variables": { "d": "DATE" } }]));
+    let dated = dated.replace("DATE", "<dateTime.iso8601>20200102T03:04:05</dateTime.iso8601>");
+    site.post(URL, dated).assert(200, "&gt;2020&lt;");
     let options = json!({ "variables": variables, "namespaces": { "p": "urn:p" } });
     let query = "$s, $n + $long, $d * 3, not($b), count($none), $p:list, $bytes";
     let expected = [text, "1099511627783", "1.5", "true", "0", "1", "a", "aGk="];
@@ -159,8 +168,37 @@ fn output_is_written_as_asked() {
     client.is_refused("retrieve", json!([value, 0, { "encoding": "US-ASCII" }]), "has no `é`");
     client.is_refused("retrieve", json!([value, 0, { "method": "json" }]), "with a query");
     assert_eq!(client.items("/r, text { '<' }", json!({ "method": "text" })), ["é€", "<"]);
+    assert_eq!(client.items("/r", json!({ "method": "json" })), [r#"{"a":"é€"}"#]);
     let own = "declare option exist:serialize 'indent=yes'; /r";
     assert_eq!(client.items(own, json!({})), ["<r>\n    <a>é€</a>\n</r>"]);
+}
+
+#[test]
+fn stored_facts_are_constants() {
+    let site = Site::start(
+        None,
+        OPEN,
+        &[("d.xml", "<r/>"), ("sub/e.xml", &format!("<e>{}</e>", "e".repeat(5 << 20)))],
+    );
+    let client = Client(&site.proxy, "u");
+    let epoch = json!({ "dateTime.iso8601": "19700101T00:00:00" });
+    let modes =
+        |mode| json!({ "owner": "xveil", "group": "xveil", "permissions": mode, "acl": [] });
+    for (method, arguments, expected) in [
+        ("getTimestamps", json!(["/db/c/d.xml"]), json!([epoch, epoch])),
+        ("getCreationDate", json!(["/db/c"]), epoch.clone()),
+        ("getSubCollectionCreationTime", json!(["/db/c", "sub"]), json!(0)),
+        ("getSubCollectionPermissions", json!(["/db/c", "sub"]), modes(0o755)),
+        ("getSubResourcePermissions", json!(["/db/c", "d.xml"]), modes(0o644)),
+        (
+            "listCollectionPermissions",
+            json!(["/db/c"]),
+            json!({ "sub": ["xveil", "xveil", 0o755, []] }),
+        ),
+    ] {
+        assert_eq!(client.call(method, arguments), expected, "{method}");
+    }
+    assert_eq!(client.call("describeResource", json!(["c/sub/e.xml"]))["content-length"], 4 << 20);
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::transcripts::{self, classpath};
 /// The script gets the same collection from each, and leaves no document in it.
 fn compare(client: &str, command: impl Fn() -> Command) {
     let server = Server::exist();
-    let collection = server.collection();
+    let collection = server.scratch_collection();
     collection.store("kept.xml", "<kept/>");
     let transcript = |port: &str, (user, password): (&str, &str)| {
         let (names, mut command) = (["PORT", "USER", "PASSWORD", "COLLECTION"], command());
