@@ -7,6 +7,7 @@
 //!    └────────────── update: new trees ◀────────┘
 //! ```
 
+mod batches;
 mod budget;
 mod document;
 mod error;
@@ -22,6 +23,10 @@ mod transaction;
 mod tree;
 mod update;
 
+pub use batches::{
+    Criterion, LARGEST_SIFTED_BYTES, LookUp, Parsed, Parser, Places, Rewrite, Sought, Split, Stamp,
+    Tally, Written, text_of_file,
+};
 pub use budget::Budget;
 pub use error::{OpenError, Problem, StoreError};
 pub use eval::Wanted;

@@ -16,6 +16,9 @@ use crate::{Budget, Change, Endings, Mode, Patch, Reader, Refusal, StoreError, u
 /// The most bytes that a document may be given as.
 pub const MOST_DOCUMENT_BYTES: usize = 256 << 20;
 
+/// Each path that was written, with the document if it was given whole.
+pub(crate) type WrittenPaths = BTreeMap<String, Option<Arc<Document>>>;
+
 /// A private copy of the store, while no other writer runs. It checks no privilege on whole
 /// documents: the caller decides that, and can read what it needs through [`Self::reader`].
 #[derive(Debug)]
@@ -25,8 +28,7 @@ pub struct Transaction<'a> {
     scope: &'a [&'a DocumentPath],
     old: &'a Snapshot,
     new: Snapshot,
-    /// Each path that was written, with the document if it was given whole.
-    written: BTreeMap<String, Option<Arc<Document>>>,
+    written: WrittenPaths,
     /// An update that failed has left `new` half changed.
     failure: Option<StoreError>,
     /// Whether the documents are a database's, whose names need not be those of files.
@@ -180,6 +182,10 @@ impl<'a> Transaction<'a> {
     pub(crate) fn into_patch(self) -> Result<Patch, StoreError> {
         let written = self.written.iter().map(|(path, given)| (path.as_str(), given.is_some()));
         self.failure.map_or_else(|| Ok(Patch::between(self.old, &self.new, written)), Err)
+    }
+
+    pub(crate) fn into_written(self) -> Result<(Snapshot, WrittenPaths), StoreError> {
+        self.failure.map_or(Ok((self.new, self.written)), Err)
     }
 
     /// Saves the files, and gives the new state if there is one.

@@ -20,6 +20,7 @@ mod position;
 mod probe;
 mod scalar;
 mod shortlist;
+mod sift;
 mod step;
 mod sweep;
 mod texts;
