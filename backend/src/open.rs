@@ -10,7 +10,7 @@ use crate::basex::{BasexRest, BasexSessions, BasexVendor};
 use crate::exist::{ExistRest, ExistVendor};
 use crate::remote::Remote;
 use crate::transport::{Client, Login, Rest};
-use crate::{Backend, BackendConfig, Embedded};
+use crate::{Backend, BackendConfig, Embedded, Postgres};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OpenError {
@@ -33,6 +33,7 @@ pub fn open(config: &BackendConfig) -> Result<Arc<dyn Backend>, OpenError> {
                 .map_err(|error| OpenError::setting("path", error))?;
             return Ok(Arc::new(Embedded::from(store)));
         }
+        BackendConfig::Postgres(config) => return Ok(Arc::new(Postgres::open(&config)?)),
         BackendConfig::Basex { address, user, password } => Client::new(
             BasexVendor::default(),
             BasexSessions::new(address, Login { user, password })?,

@@ -65,7 +65,7 @@ async fn change(client: &Client, whole: Whole<'_>, budget: Budget) -> Result<(),
 }
 
 /// So the database's parser is never led to a file or a URL.
-fn without_doctype(xml: &str) -> Result<String, BackendError> {
+pub(crate) fn without_doctype(xml: &str) -> Result<String, BackendError> {
     let mut writer = Writer::new();
     xveil_xml::read(xml, &Limits::default(), |event| writer.event(event))
         .map_err(|error| BackendError::Unsupported(format!("the document is no XML: {error}")))?;

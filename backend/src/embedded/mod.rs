@@ -21,6 +21,7 @@ use xveil_store::{Contents, OpenError, Reader, Store, StoreError};
 use xveil_xml::{Limits, XmlError};
 
 pub use self::in_place::{InPlace, StoredTree};
+pub(crate) use self::select::select_within;
 use crate::{
     Backend, BackendError, Budget, DocumentStream, Fetched, Scope, Selected, Selection, Work,
 };
@@ -87,7 +88,8 @@ impl Backend for Embedded {
         selections: Vec<Selection>,
         budget: Budget,
     ) -> Result<Vec<Selected>, BackendError> {
-        let select = move |reader: &Reader, budget| select::select(reader, &selections, budget);
+        let select =
+            move |reader: &Reader, mut budget| select_within(reader, &selections, &mut budget);
         read(self.store.reader(), budget, select).await
     }
 
@@ -96,12 +98,7 @@ impl Backend for Embedded {
     }
 
     async fn fetch(&self, plan: Arc<Plan>, budget: Budget) -> Result<Fetched, BackendError> {
-        let (reader, listed) = (self.store.reader(), Arc::clone(&plan));
-        let contents = move |reader: &Reader, budget| reader.contents(&listed, budget);
-        Ok(match read(reader.clone(), budget, contents).await? {
-            Contents::Collection(paths) => Fetched::Collection(paths),
-            Contents::Document => Fetched::Document(view(reader, plan, budget)?),
-        })
+        fetch(self.store.reader(), plan, budget).await
     }
 
     async fn update(&self, plan: Arc<UpdatePlan>, budget: Budget) -> Result<Outcome, BackendError> {
@@ -136,7 +133,7 @@ impl Backend for Embedded {
     }
 }
 
-struct CancelOnDrop(Arc<AtomicBool>);
+pub(crate) struct CancelOnDrop(pub Arc<AtomicBool>);
 
 impl Drop for CancelOnDrop {
     fn drop(&mut self) {
@@ -155,7 +152,7 @@ fn inline<T>(
     (!matches!(result, Err(StoreError::OverBudget))).then_some(result)
 }
 
-async fn read<T: Send + 'static>(
+pub(crate) async fn read<T: Send + 'static>(
     reader: Reader,
     budget: Budget,
     work: impl Fn(&Reader, Budget) -> Result<T, StoreError> + Send + 'static,
@@ -178,6 +175,19 @@ async fn read_elsewhere<T: Send + 'static>(
     // The store keeps the time too, but not while the task waits for a thread.
     let done = tokio::time::timeout(budget.time, task).await.map_err(|_| BackendError::Timeout)?;
     Ok(done.map_err(|_| BackendError::failed("the query's task died"))??)
+}
+
+pub(crate) async fn fetch(
+    reader: Reader,
+    plan: Arc<Plan>,
+    budget: Budget,
+) -> Result<Fetched, BackendError> {
+    let listed = Arc::clone(&plan);
+    let contents = move |reader: &Reader, budget| reader.contents(&listed, budget);
+    Ok(match read(reader.clone(), budget, contents).await? {
+        Contents::Collection(paths) => Fetched::Collection(paths),
+        Contents::Document => Fetched::Document(view(reader, plan, budget)?),
+    })
 }
 
 fn view(reader: Reader, plan: Arc<Plan>, budget: Budget) -> Result<DocumentStream, BackendError> {

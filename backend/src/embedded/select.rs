@@ -10,18 +10,21 @@ use xveil_xml::Writer;
 
 use crate::{Ancestor, Budget, Extent, Placed, Rank, Selected, Selection};
 
-pub(super) fn select(
+/// Takes the work and the bytes out of the budget.
+pub(crate) fn select_within(
     reader: &Reader,
     selections: &[Selection],
-    budget: Budget,
+    budget: &mut Budget,
 ) -> Result<Vec<Selected>, StoreError> {
-    let request = reader.in_place(budget);
+    let request = reader.in_place(*budget);
     let mut selector = Selector { request, bytes: 0, most_bytes: budget.result_bytes };
     let each = selections.iter().map(|selection| match selector.selected(selection) {
         Err(StoreError::NotFound) => Ok(Selected::Missing),
         selected => selected,
     });
     let selected = each.collect::<Result<_, _>>()?;
+    budget.work = budget.work.saturating_sub(selector.request.new_steps());
+    budget.result_bytes = budget.result_bytes.saturating_sub(selector.bytes);
     selector.request.check().map(|()| selected)
 }
 

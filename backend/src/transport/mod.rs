@@ -4,7 +4,7 @@ pub(crate) mod client;
 pub(crate) mod fault;
 pub(crate) mod rest;
 pub(crate) mod sink;
-mod tls;
+pub(crate) mod tls;
 mod vendor;
 
 use crate::tree::{Constant, Module};

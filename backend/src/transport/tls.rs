@@ -11,7 +11,7 @@ use rustls::{ClientConfig, RootCertStore};
 use crate::OpenError;
 
 #[allow(deprecated, reason = "ring has no post-quantum key exchange, as docs/security.md says")]
-pub(super) fn config(is_https: bool, ca: Option<&Path>) -> Result<ClientConfig, OpenError> {
+pub(crate) fn config(is_https: bool, ca: Option<&Path>) -> Result<ClientConfig, OpenError> {
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()

@@ -183,6 +183,7 @@ impl Config {
         let backend = match &mut self.backend {
             BackendConfig::Embedded { path, .. } => Some(path),
             BackendConfig::BasexRest { ca, .. } | BackendConfig::Exist { ca, .. } => ca.as_mut(),
+            BackendConfig::Postgres(postgres) => postgres.ca.as_mut(),
             BackendConfig::Basex { .. } => None,
         };
         let tls = self.tls.iter_mut().flat_map(|tls| [&mut tls.certificate, &mut tls.key]);
