@@ -61,6 +61,9 @@ impl Finder<'_> {
             whole.extend(all.last().filter(|_| *extent == Extent::Whole).cloned());
         }
         clauses += &format!("let $found := ({})\n", all.join(", "));
+        // One document tells that the path is there.
+        clauses +=
+            "let $found := if (empty($found)) then head(u:by-path($documents)) else $found\n";
         let is_many = format!("count($found) gt {MOST_HITS}");
         let (parts, fields) = match search.grain {
             Grain::Selected(_) => excerpt(&is_many, &whole, &all),
@@ -70,8 +73,7 @@ impl Finder<'_> {
                 excerpt(&format!("if ({is_many}) then {is_dense} else false()"), &whole, &[])
             }
             Grain::Document => {
-                let parts = "if (empty($found)) then head($documents) else u:roots($found)";
-                (format!("let $parts := u:by-path({parts})"), WHOLE_DOCUMENTS.to_owned())
+                ("let $parts := u:by-path(u:roots($found))".to_owned(), WHOLE_DOCUMENTS.to_owned())
             }
         };
         let value =
@@ -87,7 +89,7 @@ fn excerpt(is_many: &str, whole: &[String], told: &[String]) -> (String, String)
     let parts = format!(
         "let $is-many := {is_many}
 let $whole := if ($is-many) then map {{}} else u:ids(({}))
-let $parts := if ($is-many) then () else u:parts-of((head($documents), $found), $whole)",
+let $parts := if ($is-many) then () else u:parts-of($found, $whole)",
         whole.join(", ")
     );
     let told = Vec::from_iter(told.iter().map(|hits| format!("u:ids({hits})"))).join(", ");

@@ -21,7 +21,7 @@ pub struct Scope {
 /// Asks for the selected nodes, with their ancestors' start tags. All is at the scope's one path.
 #[derive(Clone, Debug)]
 pub struct Extract {
-    /// Only node-sets count. The first visible document comes too, to tell that there is one.
+    /// Only node-sets count. If all are empty, a visible document comes, to tell that there is one.
     pub selections: Vec<Selection>,
     /// Its guards must give the same on the excerpt as on the whole documents.
     pub judged_by: WritePlan,

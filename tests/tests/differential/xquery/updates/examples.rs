@@ -3,6 +3,7 @@
 use xveil_policy::{Identity, Policy};
 use xveil_rewriter::{DocumentPath, Outcome};
 use xveil_service::{ClientQuery, Dialect, Limits, Service, ServiceError};
+use xveil_test_servers::{ACCOUNT, Server};
 
 use crate::case::{Request, policy_hiding};
 use crate::site::Site;
@@ -101,6 +102,7 @@ pub fn examples(site: &mut Site) {
     if site.kind().is_some() {
         a_record_is_read_alone(site, &paths[0]);
         the_limit_on_size_is_on_the_view(site, &paths);
+        the_order_of_storing_is_no_conflict(site);
     }
 }
 
@@ -146,4 +148,19 @@ fn the_limit_on_size_is_on_the_view(site: &mut Site, [path, other]: &[String; 2]
         let service = service(site, "//s[preceding-sibling::n]", limits);
         assert_eq!(send(site, &service, "rename node /r/n as 'm'", &root), wanted, "{hidden}");
     }
+}
+
+/// eXist-db gives a new document the number of a deleted one, and lists documents in two orders.
+fn the_order_of_storing_is_no_conflict(site: &mut Site) {
+    let Some(server) = site.kind().filter(|it| it.is_exist()).map(Server::shared) else { return };
+    let root = site.root();
+    site.store(&["x", "y", "z"].map(|name| (format!("{root}/{name}.xml"), "<o/>".into())).into());
+    let replace_the_lowest = format!(
+        "let $old := head(for $it in collection('/db/{root}') order by util:document-id($it) return $it)
+         let $gone := xmldb:remove('/db/{root}', util:document-name($old))
+         return sm:chown(xs:anyURI(xmldb:store('/db/{root}', 'a.xml', {DOCUMENT})), '{ACCOUNT}')"
+    );
+    server.query(&replace_the_lowest).unwrap();
+    let service = service(site, "//@pin", Limits::default());
+    assert_eq!(send(site, &service, "update value //p[@id = '2']/n with 'E'", &root), "1 0");
 }
