@@ -1,9 +1,13 @@
 //! One connection, lent for one request. Nothing is left in its session: statements have no names
 //! and settings end with their transaction, as a pooler in transaction mode needs.
 
+use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use deadpool_postgres::Object;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, MaybeDone, maybe_done};
 use tokio::runtime::Handle;
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_postgres::types::{ToSql, Type};
@@ -18,9 +22,13 @@ const GRACE: Duration = Duration::from_secs(1);
 
 pub(super) type Parameters<'a> = &'a [(&'a (dyn ToSql + Sync), Type)];
 
+/// A statement that runs before its rows are wanted.
+type Ahead = MaybeDone<BoxFuture<'static, Result<Vec<Row>, Error>>>;
+
 pub(super) struct Connection {
     /// `None` only while it is dropped.
-    client: Option<Object>,
+    client: Option<Arc<Object>>,
+    ahead: Option<Ahead>,
     tls: MakeRustlsConnect,
     runtime: Handle,
     pub deadline: Instant,
@@ -38,8 +46,8 @@ enum State {
 
 impl Connection {
     pub fn new(client: Object, tls: MakeRustlsConnect, deadline: Instant) -> Self {
-        let (client, runtime) = (Some(client), Handle::current());
-        Self { client, tls, runtime, deadline, state: State::Idle, is_in_transaction: false }
+        let (client, runtime, state) = (Some(Arc::new(client)), Handle::current(), State::Idle);
+        Self { client, ahead: None, tls, runtime, deadline, state, is_in_transaction: false }
     }
 
     pub fn time_left(&self) -> Duration {
@@ -48,6 +56,25 @@ impl Connection {
 
     pub async fn rows(&mut self, sql: &str, values: Parameters<'_>) -> Result<Vec<Row>, Fault> {
         self.exchange(async |client| client.query_typed(sql, values).await, Fault::from).await
+    }
+
+    /// Lets the server work meanwhile. Only for a transaction that is never committed, since nobody
+    /// may ask whether the statement has failed.
+    pub fn send_ahead(&mut self, sql: String) {
+        let Some(client) = self.client.clone() else { return };
+        let mut rows = maybe_done(async move { client.query_typed(&sql, &[]).await }.boxed());
+        let _ = (&mut rows).now_or_never();
+        self.ahead = Some(rows);
+    }
+
+    /// `None` if nothing was sent ahead.
+    pub async fn rows_ahead(&mut self) -> Result<Option<Vec<Row>>, Fault> {
+        let Some(mut ahead) = self.ahead.take() else { return Ok(None) };
+        let rows = async move |_: &Client| {
+            (&mut ahead).await;
+            Pin::new(&mut ahead).take_output().transpose()
+        };
+        self.exchange(rows, Fault::from).await
     }
 
     /// For a statement that stores a client's text.
@@ -100,7 +127,13 @@ impl Connection {
     ) -> Result<T, Fault> {
         let client: &Client = self.client.as_ref().ok_or(TIMEOUT)?;
         self.state = State::Waiting;
-        let Ok(reply) = timeout_at(self.deadline, send(client)).await else {
+        let in_turn = async {
+            if let Some(ahead) = &mut self.ahead {
+                ahead.await;
+            }
+            send(client).await
+        };
+        let Ok(reply) = timeout_at(self.deadline, in_turn).await else {
             // The server may hang, and then so do the other connections to it.
             self.close_idle_connections();
             return Err(TIMEOUT);
@@ -111,7 +144,7 @@ impl Connection {
     }
 
     fn close_idle_connections(&self) {
-        if let Some(pool) = self.client.as_ref().and_then(Object::pool) {
+        if let Some(pool) = self.client.as_deref().and_then(Object::pool) {
             drop(pool.retain(|_, _| false));
         }
     }
@@ -122,7 +155,8 @@ impl Drop for Connection {
         if self.state == State::Lost {
             self.close_idle_connections();
         }
-        let Some(client) = self.client.take() else { return };
+        self.ahead = None;
+        let Some(client) = self.client.take().and_then(Arc::into_inner) else { return };
         match self.state {
             State::Idle if !self.is_in_transaction => {}
             State::Idle => drop(self.runtime.spawn(roll_back(Unreturned(Some(client))))),

@@ -5,13 +5,15 @@ use xveil_rewriter::plan::Setting;
 use xveil_store::{Criterion, MOST_DOCUMENT_BYTES, Parsed};
 
 use super::cache::{Cache, Known};
+use super::connection::Connection;
 use super::fault::Fault;
-use super::rows::{Listed, Server};
+use super::rows::{Listed, Server, with_texts};
+use super::sql::Sql;
 use crate::Budget;
 
 /// Rows in order, with what the cache knows of each.
 pub(super) struct Load {
-    pub rows: Vec<(Listed, Option<Known>)>,
+    rows: Vec<(Listed, Option<Known>)>,
     server: Server,
     is_scan: bool,
 }
@@ -31,11 +33,30 @@ impl Load {
         Self { rows, server, is_scan }
     }
 
-    /// The paths whose text must be fetched.
-    pub fn lacking(&self) -> Vec<&str> {
+    fn lacking(&self) -> impl Iterator<Item = &Listed> {
         let unknown = self.rows.iter().filter(|(_, known)| known.is_none()).map(|(row, _)| row);
-        let lacking = unknown.filter(|row| row.text().is_none() && objection(row).is_none());
-        lacking.map(Listed::path).collect()
+        unknown.filter(|row| row.text().is_none() && objection(row).is_none())
+    }
+
+    /// Whether the texts that are still needed may be fetched together.
+    pub fn fits(&self, most_bytes: usize) -> bool {
+        self.rows.len() == 1 || self.lacking().map(|row| row.size).sum::<usize>() <= most_bytes
+    }
+
+    /// Gives false if one of them has changed since it was listed.
+    pub async fn fetch_texts(&mut self, from: (&mut Connection, &Sql)) -> Result<bool, Fault> {
+        let paths = Vec::from_iter(self.lacking().map(Listed::path));
+        if paths.is_empty() {
+            return Ok(true);
+        }
+        let (count, mut texts, mut unchanged) = (paths.len(), with_texts(&paths, from).await?, 0);
+        for (row, _) in &mut self.rows {
+            if let Some(with_text) = texts.remove(row.path()) {
+                unchanged += usize::from(with_text.stamp == row.stamp);
+                *row = with_text;
+            }
+        }
+        Ok(unchanged == count)
     }
 
     /// Bytes that must be parsed or sifted.

@@ -12,9 +12,10 @@ use xveil_store::{Criterion, Parsed};
 use super::connection::Connection;
 use super::fault::{Fault, TIMEOUT};
 use super::load::Load;
-use super::rows::{Head, Server};
+use super::rows::Server;
 use super::scan::{FEW, Session, is_one_batch};
 use super::search::Search;
+use super::sql::Sql;
 use super::{Postgres, Shared};
 use crate::embedded::CancelOnDrop;
 use crate::{BackendError, Budget};
@@ -72,15 +73,10 @@ impl Postgres {
             searches.push(self.0.search(&sql, (criterion.clone(), setting), deadline).await?);
         }
         let searches = Arc::<[Search]>::from(searches);
-        if let [search] = &*searches {
-            let most = if search.needs_no_document() { 1 } else { FEW };
-            let head = {
-                let mut connection = self.0.hosts.connect(deadline).await?;
-                search.wanted().head((&mut connection, &sql), most).await?
-            };
-            if let Some(documents) = self.few(head, &searches, (budget, deadline)).await? {
-                return Ok(Found::Documents(documents));
-            }
+        if searches.len() == 1
+            && let Some(documents) = self.few(&sql, &searches, (budget, deadline)).await?
+        {
+            return Ok(Found::Documents(documents));
         }
         let (shared, scanner) = (Arc::clone(&self.0), scanner.clone());
         let (mut connection, cancel) =
@@ -97,21 +93,24 @@ impl Postgres {
     /// `None` if the first rows are not enough.
     async fn few(
         &self,
-        mut head: Head,
+        sql: &Sql,
         searches: &Arc<[Search]>,
         (budget, deadline): (Budget, Instant),
     ) -> Result<Option<Vec<Parsed>>, Fault> {
-        if searches[0].needs_no_document() && !head.is_document {
+        let (search, mut connection) = (&searches[0], self.0.hosts.connect(deadline).await?);
+        let most = if search.needs_no_document() { 1 } else { FEW };
+        let mut head = search.wanted().head((&mut connection, sql), most).await?;
+        if search.needs_no_document() && !head.is_document && !head.rows.is_empty() {
             head.first = head.rows.pop();
         } else if !head.is_complete {
             return Ok(None);
         }
-        let (cache, is_sifted) =
-            (&self.0.cache, searches[0].sieve().is_some() && !head.is_document);
-        let load = Load::new(head.rows, cache, head.server, false);
-        if !load.lacking().is_empty() {
+        let (cache, is_sifted) = (&self.0.cache, search.sieve().is_some() && !head.is_document);
+        let mut load = Load::new(head.rows, cache, head.server, false);
+        if !load.fits(cache.batch_bytes()) || !load.fetch_texts((&mut connection, sql)).await? {
             return Ok(None);
         }
+        drop(connection);
         let first = head.first.map(|row| Load::new(vec![row], cache, head.server, false));
         let effort = load.effort(is_sifted) + first.as_ref().map_or(0, |it| it.effort(is_sifted));
         let (shared, searches) = (Arc::clone(&self.0), Arc::clone(searches));
@@ -134,7 +133,7 @@ impl Postgres {
 impl Shared {
     pub(super) fn session<'a>(
         &'a self,
-        (connection, sql): (Connection, &'a super::Sql),
+        (connection, sql): (Connection, &'a Sql),
         runtime: &'a Handle,
         cancelled: Arc<AtomicBool>,
     ) -> Session<'a> {

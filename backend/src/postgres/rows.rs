@@ -1,5 +1,7 @@
 //! Rows as they are listed, before their documents are known.
 
+use std::collections::HashMap;
+
 use tokio_postgres::Row;
 use tokio_postgres::types::Type;
 use xveil_rewriter::DocumentPath;
@@ -53,6 +55,15 @@ pub(super) fn stamp(bytes: &[u8]) -> Stamp {
     stamp
 }
 
+/// The rows with these paths as they are now.
+pub(super) async fn with_texts(
+    paths: &[&str],
+    (connection, sql): (&mut Connection, &Sql),
+) -> Result<HashMap<String, Listed>, Fault> {
+    let rows = connection.rows(&sql.texts, &[(&paths, Type::TEXT_ARRAY)]).await?.into_iter();
+    rows.map(|row| Listed::new(row).map(|row| (row.path().to_owned(), row))).collect()
+}
+
 impl Listed {
     pub fn new(row: Row) -> Result<Self, Fault> {
         let (stamp, size) = (stamp(row.try_get(2)?), row.try_get::<_, i32>(3)?);
@@ -85,7 +96,7 @@ impl Wanted<'_> {
         }
     }
 
-    /// It is complete if there are fewer than `most` rows below the path.
+    /// It is complete if fewer than `most` rows lie below the path or, with keys, match anywhere.
     pub async fn head(
         &self,
         (connection, sql): (&mut Connection, &Sql),
@@ -121,6 +132,7 @@ impl Wanted<'_> {
             (head.rows, head.is_document, head.first) = (documents, true, None);
         }
         head.is_complete = head.is_document || head.rows.len() < most;
+        head.rows.retain(|row| head.is_document || row.path().starts_with(&start));
         head.rows.sort_by(|left, right| left.path().cmp(right.path()));
         Ok(head)
     }

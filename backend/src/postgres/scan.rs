@@ -1,6 +1,6 @@
 //! Reads any number of documents in one transaction, a batch at a time. It blocks.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,7 +20,7 @@ use crate::Budget;
 
 /// Batches and fetches start small, for a request that needs only the first documents.
 pub(super) const FIRST_BATCH: usize = 128;
-const LARGEST_BATCH: usize = 4096;
+const LARGEST_BATCH: usize = 2048;
 /// So many rows come without a cursor.
 pub(super) const FEW: usize = 64;
 /// A document takes about this much memory more than twice its text.
@@ -45,22 +45,14 @@ impl Session<'_> {
         sql: &str,
         values: Parameters,
     ) -> Result<Vec<tokio_postgres::Row>, Fault> {
-        if self.cancelled.load(Ordering::Relaxed) {
-            return Err(TIMEOUT);
-        }
         self.runtime.block_on(self.connection.rows(sql, values))
     }
 
-    /// With the time that is left.
+    /// With the time that is left. It fails if nobody waits for the answer any more.
     pub fn timed(&self, budget: Budget) -> Result<Budget, Fault> {
         let time = self.connection.time_left();
-        if time.is_zero() { Err(TIMEOUT) } else { Ok(Budget { time, ..budget }) }
-    }
-
-    /// The rows with these paths as they are now, with their texts.
-    pub fn texts(&mut self, paths: &[&str]) -> Result<HashMap<String, Listed>, Fault> {
-        let rows = self.rows(&self.sql.texts, &[(&paths, Type::TEXT_ARRAY)])?.into_iter();
-        rows.map(|row| Listed::new(row).map(|row| (row.path().to_owned(), row))).collect()
+        let is_over = time.is_zero() || self.cancelled.load(Ordering::Relaxed);
+        if is_over { Err(TIMEOUT) } else { Ok(Budget { time, ..budget }) }
     }
 
     /// The digest of a listing is the sum of its rows'.
@@ -82,6 +74,8 @@ impl Listing {
     /// `few` rows are asked for before a cursor is opened.
     pub fn open(session: &mut Session, wanted: Wanted, few: usize) -> Result<Self, Fault> {
         let (sql, runtime) = (session.sql, session.runtime);
+        // They would be an earlier listing's.
+        runtime.block_on(session.connection.rows_ahead())?;
         let mut head = runtime.block_on(wanted.head((&mut session.connection, sql), few))?;
         session.server = head.server;
         if !head.is_complete {
@@ -112,9 +106,16 @@ impl Listing {
 
     fn peek(&mut self, session: &mut Session) -> Result<Option<&Listed>, Fault> {
         if self.rows.is_empty() && self.fetch > 0 {
-            let rows = session.rows(&format!("FETCH {} FROM xveil", self.fetch), &[])?;
+            let fetch = |count| format!("FETCH {count} FROM xveil");
+            let rows = match session.runtime.block_on(session.connection.rows_ahead())? {
+                Some(rows) => rows,
+                None => session.rows(&fetch(self.fetch), &[])?,
+            };
             self.fetch =
                 if rows.len() < self.fetch { 0 } else { LARGEST_BATCH.min(4 * self.fetch) };
+            if self.fetch > 0 && session.digests.is_none() {
+                session.connection.send_ahead(fetch(self.fetch));
+            }
             for row in rows {
                 self.push(session, Listed::new(row)?);
             }
@@ -228,19 +229,10 @@ impl<'a> Batches<'a> {
     fn documents(&self, session: &mut Session, rows: Vec<Listed>) -> Result<Vec<Parsed>, Fault> {
         let cache = &session.shared.cache;
         let mut load = Load::new(rows, cache, session.server, self.loaded_rows > FEW);
-        let lacking = load.lacking();
-        if !lacking.is_empty() {
-            let (count, mut texts, mut unchanged) = (lacking.len(), session.texts(&lacking)?, 0);
-            for (row, _) in &mut load.rows {
-                if let Some(with_text) = texts.remove(row.path()) {
-                    unchanged += usize::from(with_text.stamp == row.stamp);
-                    *row = with_text;
-                }
-            }
-            // A read has one snapshot, but on Citus only for each shard.
-            if unchanged < count && session.digests.is_some() {
-                return Err(Fault::Conflict);
-            }
+        let fetch = load.fetch_texts((&mut session.connection, session.sql));
+        // A read has one snapshot, but on Citus only for each shard.
+        if !session.runtime.block_on(fetch)? && session.digests.is_some() {
+            return Err(Fault::Conflict);
         }
         let sieve = self.search.sieve().filter(|_| !self.listing.is_document);
         load.documents(cache, sieve, session.timed(self.budget)?)

@@ -151,7 +151,10 @@ BEGIN
   IF $4 IS NULL THEN
     RETURN QUERY {below};
   ELSE
-    RETURN QUERY ({first}) UNION ALL ({matching});
+    RETURN QUERY {first};
+    IF FOUND THEN
+      RETURN QUERY {matching};
+    END IF;
   END IF;
 END
 "
@@ -205,12 +208,11 @@ END
         format!("{} WHERE {range} ORDER BY {order} LIMIT 1", self.with_short_text(Role::First))
     }
 
-    /// No index can serve this test on the path, so a plan that is made without the values does
-    /// not read a large collection's paths.
+    /// Anywhere in the table. A plan that is made without the values cannot tell whether the keys or
+    /// the paths are rarer, and the cursor's plan can.
     fn matching(&self, keys: &str) -> String {
-        let (select, path) = (self.with_short_text(Role::Below), &self.0.path);
-        let is_below = format!("left(t.{path}, length($2)) COLLATE \"C\" = $2");
-        format!("{select} WHERE {} @@ {keys} AND {is_below} LIMIT $5", self.keys("t."))
+        let select = self.with_short_text(Role::Below);
+        format!("{select} WHERE {} @@ {keys} LIMIT $5", self.keys("t."))
     }
 
     /// The end is null for the root collection.

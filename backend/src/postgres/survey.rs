@@ -20,7 +20,8 @@ const MOST_PLACES: usize = 128;
 const MOST_NAMES: usize = 1024;
 /// New places are looked for this often, unless that would take over a hundredth of the time.
 const FRESH: Duration = Duration::from_secs(1);
-/// Then it starts anew, which forgets the places that are gone.
+const STALEST: Duration = Duration::from_secs(30);
+/// Then one with several places starts anew, which forgets those that are gone.
 const LIFETIME: Duration = Duration::from_secs(600);
 
 #[derive(Default)]
@@ -32,6 +33,8 @@ pub(super) struct Survey {
     hashes: BTreeSet<String>,
     started: Instant,
     due: Instant,
+    /// When it last had all places.
+    ended: Option<Instant>,
 }
 
 impl Survey {
@@ -46,29 +49,36 @@ impl Surveys {
         self.lock().get(name).filter(|survey| Instant::now() < survey.due).cloned()
     }
 
-    /// In a transaction. What it finds is kept even if it does not get to the end.
+    /// In a transaction. What a first one finds is kept even if it does not get to the end.
     pub async fn renew(
         &self,
         name: &str,
         (connection, sql): (&mut Connection, &Sql),
     ) -> Result<Arc<Survey>, Fault> {
         let (old, now) = (self.lock().get(name).cloned(), Instant::now());
-        let mut survey = match old.filter(|old| now < old.started + LIFETIME) {
-            Some(old) => Arc::unwrap_or_clone(old),
-            None => {
-                Survey { places: Places::of(name), hashes: BTreeSet::new(), started: now, due: now }
-            }
-        };
+        let whole = old.as_deref().filter(|old| old.ended.is_some_and(|it| now < it + 2 * STALEST));
+        // Other requests go on with that one meanwhile.
+        let is_replacing =
+            whole.map(|old| self.keep(name, Survey { due: now + FRESH, ..old.clone() })).is_some();
+        let mut survey =
+            match old.filter(|old| now < old.started + LIFETIME || old.hashes.len() == 1) {
+                Some(old) => Arc::unwrap_or_clone(old),
+                None => {
+                    let (places, hashes) = (Places::of(name), BTreeSet::new());
+                    Survey { places, hashes, started: now, due: now, ended: None }
+                }
+            };
         loop {
             let (began, known) = (Instant::now(), survey.hashes.len());
             if known > MOST_PLACES {
-                survey.due = survey.started + LIFETIME;
+                (survey.due, survey.ended) = (survey.started + LIFETIME, Some(began));
                 return Ok(self.keep(name, survey));
             }
             let others = keys::other_places(name, &survey.hashes);
             let rows = connection.rows(&sql.sample, &[(&others, Type::TEXT)]).await?;
             let Some(row) = rows.first() else {
-                survey.due = began + (100 * began.elapsed()).clamp(FRESH, 30 * FRESH);
+                survey.due = began + (100 * began.elapsed()).clamp(FRESH, STALEST);
+                survey.ended = Some(began);
                 return Ok(self.keep(name, survey));
             };
             let is_parsed = survey.places.add_document(row.try_get(1)?);
@@ -81,7 +91,9 @@ impl Surveys {
             if survey.hashes.len() == known {
                 return Err(Fault::failed("the index of keys is damaged; REINDEX it"));
             }
-            self.keep(name, survey.clone());
+            if !is_replacing {
+                self.keep(name, survey.clone());
+            }
         }
     }
 

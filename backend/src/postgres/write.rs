@@ -22,6 +22,7 @@ use super::Shared;
 use super::commit::{Read, commit};
 use super::fault::{Fault, TIMEOUT};
 use super::locks::{Stage, lock};
+use super::rows::with_texts;
 use super::scan::{Batches, FEW, Session};
 use super::search::Search;
 use crate::{BackendError, Budget};
@@ -149,7 +150,9 @@ fn stored_texts(
     if edited.is_empty() {
         return Ok(BTreeMap::new());
     }
-    let rows = session.texts(&Vec::from_iter(edited.iter().map(|document| document.path())))?;
+    let paths = Vec::from_iter(edited.iter().map(|document| document.path()));
+    let rows =
+        session.runtime.block_on(with_texts(&paths, (&mut session.connection, session.sql)))?;
     let text = |document: &&Parsed| {
         let row = rows.get(document.path()).filter(|row| row.stamp == *document.stamp())?;
         Some((document.path().to_owned(), row.text()?.to_owned()))

@@ -1,7 +1,7 @@
 //! The index and the batches change no answer, and the index spares rows.
 //! `NARROWING_ROUNDS` sets the number of tables, and `NARROWING_SEED` the first seed.
 
-use xveil_backend::{Backend, Embedded};
+use xveil_backend::{Backend, BackendError, Embedded};
 use xveil_rewriter::Page;
 
 use crate::random::Random;
@@ -116,6 +116,23 @@ fn a_look_up_lists_only_its_rows_and_the_first() {
     }
     let rename = "<x:update select=\"//patient[name = 'Ada']/age\">9</x:update>";
     assert_eq!(listed(&backend, || user.change(&backend, "c", rename)), (Ok(1), 1));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_value_that_is_common_elsewhere_is_found_in_its_collection() {
+    let elsewhere = (0..200).map(|n| (format!("b/{n}.xml"), "<patient id='p1' doctor='u'/>"));
+    let site = Site::with(&Vec::from_iter(elsewhere));
+    let long =
+        format!("<patient id='p1' doctor='u'><name>Ada</name>{}</patient>", "<a/>".repeat(2000));
+    site.put(&[("c/0.xml", "<patient id='p0'/>"), ("c/1.xml", &long), ("d/0.xml", "<patient/>")]);
+    let own = ["deny read subtree /*", "accept read subtree /patient[@doctor = $USER]"];
+    for user in [User::under(&[]), User::under(&own)] {
+        for (xpath, wanted) in [("/patient[@id = 'p1']/name/text()", "Ada"), ("1", "1")] {
+            assert_eq!(user.ask(&site.backend(), "c", xpath).as_deref(), Ok(wanted), "{xpath}");
+        }
+    }
+    assert_eq!(User::under(&own).ask(&site.backend(), "d", "1"), Err(BackendError::NotFound));
 }
 
 #[test]
