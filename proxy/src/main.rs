@@ -6,6 +6,7 @@
 //! ```
 
 mod auth;
+mod basex_protocol;
 mod cache;
 mod config;
 mod demo;

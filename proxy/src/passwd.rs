@@ -10,7 +10,7 @@ use argon2::Argon2;
 use argon2::password_hash::PasswordHasher;
 use miette::{IntoDiagnostic, WrapErr, bail, ensure, miette};
 
-use crate::auth::{htpasswd, is_usable_name};
+use crate::auth::{htdigest, htpasswd, is_usable_name};
 use crate::config::read_text;
 
 #[derive(clap::Args)]
@@ -23,6 +23,9 @@ pub struct Passwd {
     #[arg(long, value_name = "COST", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "12", value_parser = clap::value_parser!(u32).range(4..=31))]
     bcrypt: Option<u32>,
+    /// Write the file for BaseX's client protocol, which Apache's htdigest reads too
+    #[arg(long, conflicts_with = "bcrypt")]
+    digest: bool,
     /// Remove the user
     #[arg(long, conflicts_with = "bcrypt")]
     delete: bool,
@@ -35,7 +38,7 @@ impl Passwd {
             is_usable_name(user) && htpasswd::entry(user) == Some((user, "")),
             "a name has no colon or control character, no space at an end and no `#` at its start"
         );
-        let hash = if self.delete { None } else { Some(self.hash(&read_password()?)?) };
+        let new = if self.delete { None } else { Some(self.lines(&read_password()?)?) };
         let path = self.file.canonicalize().or_else(|_| std::path::absolute(&self.file));
         let path = path.into_diagnostic()?;
         let cannot_write = || format!("cannot write {}", self.file.display());
@@ -48,14 +51,23 @@ impl Passwd {
         {
             bail!("{}:{}: expected `name:hash`", self.file.display(), index + 1);
         }
+        let is_of_other_kind =
+            |line: &str| htpasswd::entry(line).is_some() && htdigest::is_entry(line) != self.digest;
+        if let Some(index) = old.lines().position(is_of_other_kind).filter(|_| !self.delete) {
+            bail!(
+                help = "keep two files: one with `--digest` for BaseX's protocol, one without",
+                "{}:{}: this file holds another kind of password",
+                self.file.display(),
+                index + 1
+            );
+        }
         let is_theirs = |line: &&str| htpasswd::entry(line).is_some_and(|(name, _)| name == user);
         let mut lines: Vec<&str> = old.lines().collect();
         let place = lines.iter().position(is_theirs);
         ensure!(place.is_some() || !self.delete, "`{user}` is not in {}", self.file.display());
         lines.retain(|line| !is_theirs(line));
-        let line = hash.map(|hash| format!("{user}:{hash}"));
-        if let Some(line) = &line {
-            lines.insert(place.unwrap_or(lines.len()), line);
+        if let Some(new) = &new {
+            lines.insert(place.unwrap_or(lines.len()), new);
         }
         let text: String = lines.iter().flat_map(|line| [line, "\n"]).collect();
         replace(&path, folder, &text).into_diagnostic().wrap_err_with(cannot_write)?;
@@ -67,6 +79,13 @@ impl Passwd {
         };
         let _ = writeln!(io::stderr(), "{done} {user}; a running proxy applies this on SIGHUP");
         Ok(ExitCode::SUCCESS)
+    }
+
+    fn lines(&self, password: &str) -> miette::Result<String> {
+        match self.digest {
+            true => Ok(htdigest::lines(&self.user, password)),
+            false => Ok(format!("{}:{}", self.user, self.hash(password)?)),
+        }
     }
 
     fn hash(&self, password: &str) -> miette::Result<String> {

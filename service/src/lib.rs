@@ -25,7 +25,7 @@ pub use dialect::{Dialect, encode_name};
 pub use error::{QueryError, ServiceError};
 pub use language::Language;
 pub use request::{ClientQuery, External, Given, Output};
-pub use results::{Body, Entry, Origin, Results};
+pub use results::{Body, Checked, Entry, Origin, Results};
 pub use save::{
     DocumentError, Doubt, MOST_TAGGED_BYTES, NewText, Precondition, Review, ReviewedChange, Saved,
     Tags, entity_tag,

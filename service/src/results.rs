@@ -1,5 +1,6 @@
 //! What a query gives, in either language.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use xveil_rewriter::scalar::format_number;
@@ -24,6 +25,13 @@ pub struct Results {
     pub declaration: Option<bool>,
     pub separator: Option<String>,
     pub media_type: Option<String>,
+}
+
+/// What is known of a query that has not run.
+pub struct Checked {
+    pub is_updating: bool,
+    /// The serialization parameters that the request and the prolog give.
+    pub parameters: BTreeMap<String, String>,
 }
 
 /// Where a node of a view is from.

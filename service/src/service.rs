@@ -10,7 +10,7 @@ use xveil_policy::Identity;
 use xveil_rewriter::{Outcome, RequestError, Rewriter};
 
 use crate::xquery::Session;
-use crate::{ClientQuery, Precondition, Results, ServiceError, workers, xquery};
+use crate::{Checked, ClientQuery, Precondition, Results, ServiceError, workers, xquery};
 
 #[derive(Clone)]
 pub struct Service {
@@ -107,7 +107,7 @@ impl Service {
         &self,
         identity: Arc<Identity>,
         query: ClientQuery,
-    ) -> Result<(), ServiceError> {
+    ) -> Result<Checked, ServiceError> {
         let service = self.clone();
         workers::run(move || xquery::check(&service, &identity, &query)).await?
     }

@@ -10,11 +10,13 @@ use rustls::server::danger::ClientCertVerifier;
 use xveil_policy::{Identity, Policy};
 
 use super::anonymous::Guest;
+use super::digest::{Digest, Proof, SessionLogin};
 use super::header::single_header;
 use super::{PeerCertificate, Refusal, Throttle, basic, certificate, header, jwt};
 use crate::config::AuthConfig;
 
 const ANONYMOUS: &str = "anonymous";
+const NO_SESSIONS: Refusal = Refusal::Invalid("BaseX's protocol has been turned off");
 
 /// Proof that a request's credentials were checked: only this module can make one.
 #[derive(Clone)]
@@ -50,17 +52,19 @@ pub struct Authenticator {
     jwt: Option<jwt::Jwt>,
     certificate: Option<certificate::Certificates>,
     guest: Option<Guest>,
+    digest: Option<Digest>,
 }
 
 impl Authenticator {
     pub fn new(config: &AuthConfig, policy: &Policy, throttle: &Throttle) -> miette::Result<Self> {
-        let AuthConfig { basic, header, jwt, certificate, anonymous } = config;
+        let AuthConfig { basic, header, jwt, certificate, anonymous, digest } = config;
         ensure!(
             basic.is_some()
                 || header.is_some()
                 || jwt.is_some()
                 || certificate.is_some()
-                || anonymous.is_some(),
+                || anonymous.is_some()
+                || digest.is_some(),
             help = "add `[auth.basic]`, `[auth.header]`, `[auth.jwt]`, `[auth.certificate]` \
                     or `[auth.anonymous]`",
             "no authentication method is configured"
@@ -72,6 +76,7 @@ impl Authenticator {
             jwt: jwt.as_ref().map(|c| jwt::Jwt::new(c, policy)).transpose()?,
             certificate: certificate.transpose()?,
             guest: anonymous.as_ref().map(|c| Guest::new(c, policy)).transpose()?,
+            digest: digest.as_ref().map(|c| Digest::new(c, throttle.clone())).transpose()?,
         })
     }
 
@@ -106,6 +111,17 @@ impl Authenticator {
             return Ok(Authenticated { identity: Arc::clone(&guest.identity), method: ANONYMOUS });
         };
         Ok(Authenticated { identity: authority.identify(presented)?, method: "certificate" })
+    }
+
+    /// Checks the login of a session in BaseX's protocol.
+    pub fn open_session(&self, proof: &Proof, client: IpAddr) -> Result<SessionLogin, Refusal> {
+        self.digest.as_ref().ok_or(NO_SESSIONS)?.verify(proof, client)
+    }
+
+    /// For each request of a session, whose login an earlier authenticator may have checked.
+    pub fn resume_session(&self, login: &SessionLogin) -> Result<Authenticated, Refusal> {
+        let identity = self.digest.as_ref().ok_or(NO_SESSIONS)?.resume(login)?;
+        Ok(Authenticated { identity, method: "digest" })
     }
 
     /// Whether any rule could let a request with no credentials change something.

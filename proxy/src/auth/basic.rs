@@ -11,14 +11,14 @@ use xveil_policy::Identity;
 
 use super::fingerprint::fingerprint;
 use super::htpasswd::{self, Users};
+use super::refusal::WRONG;
+use super::throttle::FAILURES_PER_MINUTE;
 use super::{Refusal, Throttle};
 use crate::cache::CacheByHash;
 use crate::config::BasicConfig;
 
 const CACHED_LOGINS: usize = 1 << 15;
 const CACHE_SECONDS: u32 = 60;
-const FAILURES_PER_MINUTE: NonZeroU32 = NonZeroU32::new(10).unwrap();
-const WRONG: Refusal = Refusal::Invalid("the user name or the password is wrong");
 
 pub struct Basic {
     users: Users,

@@ -1,5 +1,7 @@
 //! Why a request is not let in.
 
+pub const WRONG: Refusal = Refusal::Invalid("the user name or the password is wrong");
+
 pub enum Refusal {
     NoCredentials,
     /// The reason is shown to the client.

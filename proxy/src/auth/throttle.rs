@@ -11,6 +11,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Refusal;
 
+/// Unless the configuration says otherwise.
+pub const FAILURES_PER_MINUTE: NonZeroU32 = NonZeroU32::new(10).unwrap();
 const BUCKETS: usize = 1 << 15;
 const MINUTE_MICROS: u64 = 60_000_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(10);
@@ -94,7 +96,8 @@ impl Attempt {
         }
     }
 
-    fn check(&self) -> Result<(), Refusal> {
+    /// In place of a turn, for a password that takes no time to check.
+    pub fn check(&self) -> Result<(), Refusal> {
         let horizon = self.throttle.now() + MINUTE_MICROS;
         let has_room = |&(bucket, leak): &(usize, u64)| {
             self.throttle.0.empty_at[bucket].load(Relaxed) + leak <= horizon

@@ -18,6 +18,14 @@ pub struct AuthConfig {
     pub jwt: Option<JwtConfig>,
     pub certificate: Option<CertificateConfig>,
     pub anonymous: Option<AnonymousConfig>,
+    /// From the `[basex_protocol]` table.
+    #[serde(skip)]
+    pub digest: Option<DigestConfig>,
+}
+
+pub struct DigestConfig {
+    pub file: PathBuf,
+    pub failures_per_minute: Option<NonZeroU32>,
 }
 
 #[derive(Deserialize)]

@@ -1,6 +1,7 @@
 //! The configuration file, and the environment variables that override it.
 
 mod auth;
+mod basex_protocol;
 mod limits;
 mod networks;
 mod sources;
@@ -18,14 +19,25 @@ use xveil_service::Language;
 use xveil_store::{OpenError, Store};
 
 pub use auth::{
-    AnonymousConfig, AuthConfig, BasicConfig, CertificateConfig, HeaderConfig, JwtConfig, Mapping,
+    AnonymousConfig, AuthConfig, BasicConfig, CertificateConfig, DigestConfig, HeaderConfig,
+    JwtConfig, Mapping,
 };
+pub use basex_protocol::BasexProtocolConfig;
 pub use limits::Limits;
 pub use networks::Networks;
 pub use sources::Environment;
 
 /// A reload leaves these as they were at the start.
-const FIXED_KEYS: [&str; 6] = ["listen", "backend", "limits", "log", "audit", "metrics"];
+const FIXED_KEYS: [&str; 8] = [
+    "listen",
+    "backend",
+    "limits",
+    "log",
+    "audit",
+    "metrics",
+    "basex_protocol.listen",
+    "basex_protocol.idle_seconds",
+];
 
 /// Stands for standard output where a file is asked for.
 pub const STANDARD_OUTPUT: &str = "-";
@@ -52,6 +64,7 @@ pub struct Config {
     pub log: LogConfig,
     pub audit: Option<AuditConfig>,
     pub metrics: Option<MetricsConfig>,
+    pub basex_protocol: Option<BasexProtocolConfig>,
     #[serde(skip)]
     file: PathBuf,
     #[serde(skip)]
@@ -125,6 +138,7 @@ impl Config {
         (config.file, config.environment) = (file.to_owned(), environment);
         config.fixed = FIXED_KEYS.iter().map(|key| figment.find_value(key).ok()).collect();
         config.resolve_paths(file.parent().unwrap_or(Path::new("")));
+        config.auth.digest = config.basex_protocol.as_ref().map(BasexProtocolConfig::logins);
         config.limits.check()?;
         Ok(config)
     }
@@ -162,6 +176,17 @@ impl Config {
                 self.listen
             );
         }
+        if let Some(basex) = &self.basex_protocol
+            && is_exposed(basex.listen)
+            && !basex.allow_plain_tcp
+        {
+            bail!(
+                help = "set `basex_protocol.allow_plain_tcp = true` if the network is private \
+                        or a tunnel encrypts it",
+                "{} is not a loopback address, and BaseX's protocol has no encryption",
+                basex.listen
+            );
+        }
         match &self.metrics {
             Some(metrics) if is_exposed(metrics.listen) && !metrics.allow_plain_http => bail!(
                 help = "set `metrics.allow_plain_http = true` if only your monitoring can reach it",
@@ -190,7 +215,8 @@ impl Config {
         let audit = self.audit.as_mut().map(|audit| &mut audit.file);
         let audit = audit.filter(|file| file.as_os_str() != STANDARD_OUTPUT);
         let paths = [&mut self.policy].into_iter().chain(backend).chain(tls).chain(audit);
-        for path in paths.chain(self.auth.paths()) {
+        let users = self.basex_protocol.as_mut().map(|basex| &mut basex.users);
+        for path in paths.chain(users).chain(self.auth.paths()) {
             *path = folder.join(&path);
         }
     }

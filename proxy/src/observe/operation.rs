@@ -11,7 +11,7 @@ pub enum Operation {
     Save,
     Create,
     Delete,
-    /// Part of a document that a later call stores.
+    /// Input for a later call, such as part of a document.
     Upload,
 }
 

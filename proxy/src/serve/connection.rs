@@ -1,4 +1,4 @@
-//! Accepts connections, and serves each over HTTP/1.1 or HTTP/2 until it ends or stalls.
+//! Accepts connections, and serves those of HTTP/1.1 and HTTP/2 until they end or stall.
 
 use std::convert::Infallible;
 use std::io::Write;
@@ -19,6 +19,7 @@ use super::Server;
 use super::activity::Activity;
 use super::body::ReplyBody;
 use crate::auth::{Peer, PeerCertificate};
+use crate::basex_protocol;
 
 /// Room for the longest URL and a large token.
 const HEAD_BYTES: usize = 128 << 10;
@@ -34,12 +35,13 @@ const OVERLOADED: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nconnection: clos
 pub enum Port {
     Data,
     Metrics,
+    Basex,
 }
 
 /// Returns at shutdown, which closes the port.
 pub async fn accept(server: Arc<Server>, listener: TcpListener, port: Port) {
     let room = match port {
-        Port::Data => Arc::clone(&server.connections),
+        Port::Data | Port::Basex => Arc::clone(&server.connections),
         Port::Metrics => Arc::new(Semaphore::new(METRICS_CONNECTIONS)),
     };
     let mut stopping = server.stopping.subscribe();
@@ -58,7 +60,9 @@ pub async fn accept(server: Arc<Server>, listener: TcpListener, port: Port) {
         };
         let Ok(place) = Arc::clone(&room).try_acquire_owned() else {
             server.observer.metrics.count_refused_connection();
-            if port == Port::Metrics || server.config.tls.is_none() {
+            if port == Port::Basex {
+                basex_protocol::reset(&stream);
+            } else if port == Port::Metrics || server.config.tls.is_none() {
                 let _ = stream.into_std().and_then(|mut stream| stream.write(OVERLOADED));
             }
             continue;
@@ -72,7 +76,7 @@ pub async fn accept(server: Arc<Server>, listener: TcpListener, port: Port) {
     }
 }
 
-async fn stopped(stopping: &mut watch::Receiver<bool>) {
+pub async fn stopped(stopping: &mut watch::Receiver<bool>) {
     let _ = stopping.wait_for(|is_stopping| *is_stopping).await;
 }
 
@@ -85,6 +89,10 @@ struct Connection {
 impl Connection {
     async fn open(mut self, stream: TcpStream, address: IpAddr) {
         let _ = stream.set_nodelay(true);
+        if self.port == Port::Basex {
+            let session = basex_protocol::serve(self.server, stream, address, self.stopping);
+            return Box::pin(session).await;
+        }
         let tls = self.server.generation.load().tls.clone().filter(|_| self.port == Port::Data);
         let Some(tls) = tls else {
             return Box::pin(self.serve(stream, Peer { address, certificate: None })).await;
@@ -113,8 +121,8 @@ impl Connection {
                 (Arc::clone(&server), Arc::clone(&peer), activity.begin());
             async move {
                 let page = match port {
-                    Port::Data => server.health(&request),
                     Port::Metrics => Some(server.monitoring(&request)),
+                    _ => server.health(&request),
                 };
                 Ok::<_, Infallible>(match page {
                     Some(page) => ReplyBody::attach(page, exchange, None, None),

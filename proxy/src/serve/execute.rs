@@ -7,7 +7,8 @@ use xveil_backend::{BackendError, Fetched};
 use xveil_policy::{Identity, Privilege};
 use xveil_rewriter::{DocumentPath, Outcome, RewriteError, UpdateWarning};
 use xveil_service::{
-    ClientQuery, DocumentError, Output, Precondition, Results, Saved, Service, ServiceError,
+    Checked, ClientQuery, DocumentError, Output, Precondition, Results, Saved, Service,
+    ServiceError,
 };
 
 use super::call::{AUDIT_FAILING, Call, LOGIN_NEEDED, catching_bugs};
@@ -66,11 +67,12 @@ impl Call {
     }
 
     /// Finds a query's static errors, and runs nothing.
-    pub async fn check(&mut self, query: ClientQuery) -> Result<(), Failure> {
+    pub async fn check(&mut self, query: ClientQuery) -> Result<Checked, Failure> {
+        let parameters = query.parameters.iter().cloned().collect();
         let (path, action) = (query.path.clone(), Action::Query(Box::new(query)));
         match self.parsing(action.bytes_to_parse(), |call| call.prepare(&path, action)).await? {
             Work::XQuery(user, query) => Ok(self.service().check_xquery(user, *query).await?),
-            _ => Ok(()),
+            _ => Ok(Checked { is_updating: false, parameters }),
         }
     }
 

@@ -30,9 +30,10 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::connection::Port;
+pub use self::connection::stopped;
 pub use self::generation::Generation;
 pub use self::server::Server;
-#[allow(unused_imports)]
+pub use self::upload::Pace;
 pub use self::{
     call::{Call, Ended, catching_bugs},
     execute::Done,
@@ -128,11 +129,19 @@ impl Server {
             tokio::spawn(connection::accept(Arc::clone(self), listener, Port::Metrics));
             tracing::info!(%address, "serving metrics");
         }
+        let basex = match &self.config.basex_protocol {
+            Some(basex) => Some(bind(basex.listen).await?),
+            None => None,
+        };
         let server = Arc::clone(self);
         tokio::spawn(async move {
             server.readiness.watch(&*server.backend, server.config.limits.evaluation_time).await;
         });
         let _ = self.readiness.require(FIRST_PROBE_WAIT).await;
+        if let Some((listener, address)) = basex {
+            tokio::spawn(connection::accept(Arc::clone(self), listener, Port::Basex));
+            tracing::info!(%address, "serving BaseX's protocol");
+        }
         tokio::spawn(connection::accept(Arc::clone(self), listener, Port::Data));
         let (tls, policy) = (self.config.tls.is_some(), &self.generation.load().version);
         tracing::info!(%address, tls, policy = &**policy, "listening");

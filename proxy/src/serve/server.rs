@@ -24,6 +24,8 @@ pub struct Server {
     pub readiness: Readiness,
     pub admission: Arc<Admission>,
     pub connections: Arc<Semaphore>,
+    /// Room for the large queries that sessions of BaseX's protocol keep open.
+    pub prepared_bytes: Arc<Semaphore>,
     pub throttle: Throttle,
     pub observer: Arc<Observer>,
     /// Turns at parsing a large request, which takes a core and many times its size in memory.
@@ -46,6 +48,9 @@ impl Server {
             readiness: Readiness::default(),
             admission: Arc::new(Admission::new(config.limits)),
             connections: Arc::new(Semaphore::new(config.limits.connections)),
+            prepared_bytes: Arc::new(Semaphore::new(
+                config.limits.all_bodies_bytes.min(Semaphore::MAX_PERMITS),
+            )),
             throttle,
             observer: Arc::new(Observer::new(audit)),
             parsing: Semaphore::new(std::thread::available_parallelism().map_or(1, usize::from)),

@@ -13,7 +13,26 @@ use crate::dialect::Problem;
 
 /// Each so many bytes earn a client another second.
 const SLOWEST_BYTES_PER_SECOND: f64 = 16_384.0;
-const LINGER: Duration = Duration::from_secs(5);
+
+/// How long a client may take for a request's input, in any protocol.
+pub struct Pace {
+    patience: Duration,
+    pub deadline: Instant,
+}
+
+impl Pace {
+    /// How long a client may go on sending what has been refused.
+    pub const LINGER: Duration = Duration::from_secs(5);
+
+    pub fn new(patience: Duration) -> Self {
+        Self { patience, deadline: Instant::now() + patience }
+    }
+
+    pub fn count(&mut self, bytes: usize) {
+        let earned = Duration::from_secs_f64(bytes as f64 / SLOWEST_BYTES_PER_SECOND);
+        self.deadline = (self.deadline + earned).min(Instant::now() + self.patience);
+    }
+}
 
 pub struct Upload {
     body: Incoming,
@@ -44,9 +63,9 @@ impl Upload {
             return Err(too_large().into());
         }
         self.is_flowing = true;
-        let mut deadline = Instant::now() + limits.client_time;
+        let mut pace = Pace::new(limits.client_time);
         loop {
-            let Ok(frame) = timeout_at(deadline, self.body.frame()).await else {
+            let Ok(frame) = timeout_at(pace.deadline, self.body.frame()).await else {
                 self.is_flowing = false;
                 let detail = "the body did not arrive in time";
                 return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, detail).into());
@@ -59,8 +78,7 @@ impl Upload {
             }
             call.reserve(data.len())?;
             bytes.extend_from_slice(&data);
-            let earned = Duration::from_secs_f64(data.len() as f64 / SLOWEST_BYTES_PER_SECOND);
-            deadline = (deadline + earned).min(Instant::now() + limits.client_time);
+            pace.count(data.len());
         }
         self.is_flowing = false;
         Ok(bytes)
@@ -71,7 +89,7 @@ impl Upload {
     pub fn discard(mut self) {
         if self.is_flowing {
             let drain = async move { while let Some(Ok(_)) = self.body.frame().await {} };
-            tokio::spawn(timeout(LINGER, drain));
+            tokio::spawn(timeout(Pace::LINGER, drain));
         }
     }
 }

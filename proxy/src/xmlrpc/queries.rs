@@ -104,7 +104,7 @@ pub async fn compile(caller: &mut Caller<'_>, mut arguments: Arguments) -> Resul
             let place = place.flat_map(|(line, at)| [("line", line.into()), ("column", at.into())]);
             Ok(Value::members([("error", problem.to_text().into())].into_iter().chain(place)))
         }
-        checked => checked.map(|()| Value::Struct(Vec::new())),
+        checked => checked.map(|_| Value::Struct(Vec::new())),
     }
 }
 

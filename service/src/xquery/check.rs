@@ -10,7 +10,7 @@ use xveil_xquery::{Meter, Query, Result};
 use super::host::ViewHost;
 use super::library::{Foreseen, Library};
 use super::surroundings::Parsed;
-use crate::{ClientQuery, Service, ServiceError};
+use crate::{Checked, ClientQuery, Service, ServiceError};
 
 struct NoDocuments;
 
@@ -28,12 +28,13 @@ pub(crate) fn check(
     Service { rewriter, limits, .. }: &Service,
     identity: &Identity,
     query: &ClientQuery,
-) -> Result<(), ServiceError> {
+) -> Result<Checked, ServiceError> {
     let (policy, meter) = (rewriter.policy(), Meter::new(limits.of_evaluator(), None));
     let compiled = Parsed::new(query, policy, identity, limits, &meter).and_then(|parsed| {
         let (library, id_attributes) = (Rc::new(NoDocuments), &policy.id_attributes);
         let host = ViewHost { parsed: &parsed, library, context: None, id_attributes };
-        Query::compile(&parsed.module, &host, &meter).map(drop)
+        let is_updating = Query::compile(&parsed.module, &host, &meter)?.is_updating();
+        Ok(Checked { is_updating, parameters: parsed.serialization.given })
     });
     compiled.map_err(|error| ServiceError::of(&error, &query.text))
 }
