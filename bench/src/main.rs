@@ -1,5 +1,6 @@
 //! The benchmark of xveil. Start it with `bench/run`; docs/performance.md has the method.
 
+mod basex_session;
 mod bench;
 mod chart;
 mod data;

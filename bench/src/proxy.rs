@@ -1,5 +1,6 @@
 //! The `xveil` binary, as a user runs it.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -11,6 +12,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use tempfile::TempDir;
 use xveil_test_servers::Kind;
 
+use crate::basex_session::digest;
 use crate::data::Dataset;
 use crate::database::Database;
 use crate::process::{Process, free_port, output, sibling};
@@ -23,6 +25,8 @@ pub const PLAN_CACHE_ENTRIES: usize = 64;
 pub struct Proxy {
     pub process: Process,
     pub url: String,
+    /// Of BaseX's protocol, where each role of the workload can log in.
+    pub basex_port: u16,
     agent: ureq::Agent,
     folder: TempDir,
 }
@@ -67,6 +71,10 @@ impl Proxy {
             }
             Login::Gateway => "[auth.header]\nname = 'X-Remote-User'\ntrusted = ['127.0.0.1/32']",
         };
+        let basex_port = free_port()?;
+        let logins = BTreeSet::from_iter(data.workload.roles.iter().map(|role| role.login()));
+        let lines = logins.into_iter().map(|user| format!("{user}:BaseX:{}\n", digest(user)));
+        fs::write(folder.path().join("digests"), String::from_iter(lines))?;
         let config = folder.path().join("xveil.toml");
         fs::write(folder.path().join("policy.toml"), policy)?;
         fs::write(
@@ -74,14 +82,15 @@ impl Proxy {
             format!(
                 "listen = '127.0.0.1:{port}'\npolicy = 'policy.toml'\n\
                  [limits]\nevaluation_seconds = 120\nplan_cache_entries = {PLAN_CACHE_ENTRIES}\n\
-                 [backend]\n{backend}\n{auth}\n"
+                 [backend]\n{backend}\n{auth}\n\
+                 [basex_protocol]\nlisten = '127.0.0.1:{basex_port}'\nusers = 'digests'\n"
             ),
         )?;
         let mut command = Command::new(sibling("xveil")?);
         command.args(["serve", "--config"]).arg(&config);
         let process = Process::serve(&mut command, port, &folder.path().join("log"))?;
-        let proxy =
-            Self { process, url: format!("http://127.0.0.1:{port}"), agent: agent(), folder };
+        let url = format!("http://127.0.0.1:{port}");
+        let proxy = Self { process, url, basex_port, agent: agent(), folder };
         proxy.wait_until_ready()?;
         Ok(proxy)
     }

@@ -7,6 +7,7 @@ use xveil_xml::escape_text;
 
 use super::direct::warm_databases;
 use super::protected;
+use crate::basex_session::Sessions;
 use crate::bench::{Bench, Data};
 use crate::data::Dataset;
 use crate::database::Database;
@@ -26,7 +27,14 @@ pub fn measure(bench: &Bench) -> Result<Vec<Figure>> {
         database.map(|database| database.load(data)).transpose()?;
         let proxy = Proxy::start(data, database, &data.workload.policy_text()?, Login::Gateway)?;
         let xmlrpc = XmlRpc { agent: agent(), url: format!("{}/exist/xmlrpc", proxy.url), data };
+        let sessions = Sessions::open(&proxy, data)?;
         let ways: Vec<(&str, Target, Way)> = vec![
+            ("BaseX's protocol", TARGET, Box::new(|user, xpath| sessions.of(user)?.command(xpath))),
+            (
+                "BaseX's protocol with a query id",
+                Target::None,
+                Box::new(|user, xpath| sessions.of(user)?.with_an_id(xpath)),
+            ),
             ("XML-RPC", TARGET, Box::new(|user, xpath| xmlrpc.in_one_call(user, xpath))),
             (
                 "XML-RPC with a handle",
