@@ -55,6 +55,9 @@ pub fn known_edits(site: &mut Site) {
         ("<l><r>Ada<s/></r></l>", "<l><w><r>Ada</r></w></l>", "not clear"),
         // Names and attributes.
         ("<l><ada pin='1'><b>1</b><s/></ada></l>", "<l><eve><b>1</b></eve></l>", "<l><eve pin='1'><b>1</b><s/></eve></l>"),
+        ("<r><n>a</n><tel>1<s/></tel></r>", "<r><n>a</n><fax>2</fax></r>", "become of /r/tel,"),
+        ("<r><n>a</n><tel>1<s/></tel></r>", "<r><n>a</n><fax>2</fax><x/></r>", "become of /r/tel,"),
+        ("<r><n>a</n><tel>1<s/></tel></r>", "<r><fax>2</fax><n>a</n></r>", "<r><fax>2</fax><n>a</n></r>"),
         ("<l a='1' b='2' pin='3' c='4'/>", "<l d='2' a='5' e='6' pin='7'/>", "<l a='5' d='2' pin='3' e='6'/>"),
         // Running text.
         ("<p>Dear <s/>, see <s/> soon</p>", "<p>My dear , see  soon</p>", "<p>My dear <s/>, see <s/> soon</p>"),

@@ -152,6 +152,9 @@ impl Matcher<'_, '_> {
             self.join_renamed(&likeness, &gap)?;
         }
         self.doubt_removed(&likeness);
+        for gap in self.pairs.gaps() {
+            self.doubt_replaced(&gap);
+        }
         Ok(())
     }
 
@@ -287,6 +290,21 @@ impl Matcher<'_, '_> {
             });
             if has_likeness || has_namesake && distinction <= VALUE {
                 self.doubt(old);
+            }
+        }
+    }
+
+    /// An element that seems to have made way for another may have been renamed and edited.
+    fn doubt_replaced(&mut self, gap: &Gap) {
+        let Sides { old: view, new: text, ids, .. } = self.sides;
+        let lacks_id = |outline: &Outline, node| {
+            outline.kind(node) == Kind::Element && any_id(outline, node, ids).is_none()
+        };
+        if gap.new.iter().any(|&new| lacks_id(text, self.pairs.new[new])) {
+            for &old in &gap.old {
+                if lacks_id(view, self.pairs.old[old]) {
+                    self.doubt(old);
+                }
             }
         }
     }
