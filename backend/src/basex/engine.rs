@@ -9,7 +9,8 @@ use crate::tree::{Form, Test, Xq, integer, variable};
 
 impl Engine for BasexEngine {
     fn step(&self, emitter: &mut Emitter, start: &Start, step: &Step) -> Xq {
-        steps::step(emitter, start, step, self.is_version_9)
+        let placed = emitter.by_place(step);
+        steps::step(emitter, start, placed.as_ref().unwrap_or(step), self.is_version_9)
     }
 
     fn path(

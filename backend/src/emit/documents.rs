@@ -4,7 +4,7 @@
 //! a map with the sets that rules need. An update binds all three anew after each operation.
 
 use xveil_policy::{Glob, GlobPart};
-use xveil_rewriter::plan::node_tests::ELEMENT;
+use xveil_rewriter::plan::node_tests::{ELEMENT, implies};
 use xveil_rewriter::plan::{Axis, Guard, NodeTest, Nodes};
 
 use super::emitter::Emitter;
@@ -44,11 +44,10 @@ impl Emitter<'_> {
     /// What `$documents` is bound to.
     pub fn visible(&mut self) -> Xq {
         let (view, stored) = (self.view(), self.scope.stored.clone());
-        let name = view.root.alternatives(true).into_iter().find_map(|guard| match guard {
-            Guard::Is(test) => Some(test),
-            _ => None,
-        });
-        if view.root.is(true) || name.is_some_and(|name| self.assume_roots(&name)) {
+        let alternatives = view.root.alternatives(true);
+        let mut names = alternatives.iter().filter_map(|guard| guard.passed_when(true));
+        let name = names.find(|name| by_name_alone(&view.root, name) == Some(true));
+        if view.root.is(true) || name.is_some_and(|name| self.assume_roots(name)) {
             return stored;
         }
         self.filter(&stored, &NodeTest::Document, |this, document| {
@@ -187,5 +186,26 @@ impl Emitter<'_> {
             })
         });
         call("map:contains", &[&map, &focus.node.pipe("generate-id")])
+    }
+}
+
+/// The guard's value on every element of this name, if nothing else bears on it.
+fn by_name_alone(guard: &Guard, name: &NodeTest) -> Option<bool> {
+    match guard {
+        Guard::Always(value) => Some(*value),
+        Guard::Is(test) => implies(name, test),
+        Guard::Not(inner) => by_name_alone(inner, name).map(|value| !value),
+        Guard::All(parts) | Guard::Any(parts) => {
+            let neutral = matches!(guard, Guard::All(_));
+            let values: Vec<_> = parts.iter().map(|part| by_name_alone(part, name)).collect();
+            if values.contains(&Some(!neutral)) {
+                return Some(!neutral);
+            }
+            values.iter().all(Option::is_some).then_some(neutral)
+        }
+        Guard::ByName(switch) if name.exact_name().is_some() => {
+            by_name_alone(switch.cases.get(name).unwrap_or(&switch.otherwise), name)
+        }
+        _ => None,
     }
 }

@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use xveil_rewriter::plan::{NamePart, NodeTest, Nodes, Reading, Setting, Step, Strings, View};
+use xveil_rewriter::plan::{
+    Axis, NamePart, NodeTest, Nodes, Reading, Setting, Step, Strings, View,
+};
 
 use super::focus::{Focus, Start};
 use super::forms::{Forms, Sort};
@@ -42,6 +44,16 @@ pub(crate) trait Engine: Forms {
     /// Stands for a `fact` about all documents that is not assumed. `false()` is always right.
     fn unassumed(&self, _: &mut Emitter, _fact: Xq) -> Xq {
         truth(false)
+    }
+
+    /// Whether an assumption's check may go through all the elements of a name.
+    fn affords_scan(&self, _: &Emitter) -> bool {
+        false
+    }
+
+    /// Such a check, for [`Emitter::assume_none_on`].
+    fn none_on(&self, _: &mut Emitter, _: Axis, _from: &NodeTest, _to: &NodeTest) -> Option<Xq> {
+        None
     }
 
     /// The node at a position, where nodes are filtered by loops.

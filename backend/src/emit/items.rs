@@ -29,7 +29,8 @@ impl Emitter<'_> {
         }
         let narrowed = self.scope.narrowed.clone().filter(|_| can_repeat);
         let view = narrowed.as_ref().map_or_else(|| self.view(), |it| Arc::clone(&it.view));
-        let mut filter = ViewFilter::new(&self.view_by_root(&view), !self.may_be_masked(known));
+        let mut filter =
+            ViewFilter::new(&self.view_by_root(&view, known), !self.may_be_masked(known));
         filter.unmet_names = narrowed.map(|it| Arc::clone(&it.unmet));
         if self.engine.confuses_prefixes() { filter.asking_namespaces() } else { filter }
     }

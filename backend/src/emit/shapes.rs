@@ -1,7 +1,7 @@
 //! Assumptions about the shape of all documents, which spare the general form of an expression.
 
-use xveil_rewriter::plan::node_tests::{ELEMENT, kind_of};
-use xveil_rewriter::plan::{Axis, ByKind, Guard, NodeTest, View};
+use xveil_rewriter::plan::node_tests::{ELEMENT, kind_of, may_be};
+use xveil_rewriter::plan::{Axis, ByKind, Guard, NodeTest, Step, View};
 
 use super::emitter::Emitter;
 use crate::tree::{Form, Test, Xq, choice, integer, truth};
@@ -19,10 +19,61 @@ impl Emitter<'_> {
         })
     }
 
-    /// That no element that passes `inner` lies in one that passes `outer`.
-    pub fn assume_never_below(&mut self, outer: &NodeTest, inner: &NodeTest) -> bool {
-        let steps = [outer, inner].map(|test| (Axis::Descendant, test));
+    /// That no element that passes `from` has one on the axis that passes `to`.
+    pub fn assume_none_on(&mut self, axis: Axis, from: &NodeTest, to: &NodeTest) -> bool {
+        let nested = match axis {
+            Axis::Ancestor => [to, from],
+            Axis::Descendant => [from, to],
+            _ => return false,
+        };
+        let steps = nested.map(|test| (Axis::Descendant, test));
         self.assume_in_summary(&steps, |_, inside| inside.pipe("count").equals(&integer(0)))
+            || (self.engine.affords_scan(self)
+                && self.engine.none_on(self, axis, from, to).is_some_and(|it| self.assume(it)))
+    }
+
+    /// For a rule on `/a/b/c` and a step `//c`: the step without its test of the ancestors, if
+    /// every `c` is assumed to stand there. An index can then serve the rule's condition.
+    pub fn by_place(&mut self, step: &Step) -> Option<Step> {
+        let is_fit = step.axis == Axis::Descendant && step.is_element();
+        let guard = is_fit.then(|| self.without_place(&step.guard, &step.test))?;
+        (guard != step.guard).then(|| Step { guard, ..step.clone() })
+    }
+
+    fn without_place(&mut self, guard: &Guard, element: &NodeTest) -> Guard {
+        match guard {
+            Guard::Not(inner) => self.without_place(inner, element).negated(),
+            Guard::All(parts) | Guard::Any(parts) => {
+                let parts: Vec<_> =
+                    parts.iter().map(|it| self.without_place(it, element)).collect();
+                Guard::junction(parts, matches!(guard, Guard::All(_)))
+            }
+            _ if ancestry(guard).is_some_and(|it| self.assume_place(&it, element)) => Guard::TRUE,
+            other => other.clone(),
+        }
+    }
+
+    /// That every element that passes `test` has just these ancestors, from the root element down.
+    fn assume_place(&mut self, ancestors: &[&NodeTest], test: &NodeTest) -> bool {
+        let names = ancestors.iter().copied().chain([test]);
+        let steps: Vec<_> = names.map(|test| (Axis::Child, test)).collect();
+        let anywhere = self.knowledge.and_then(|_| self.named_step(Axis::Descendant, test));
+        let Some(anywhere) = anywhere else { return false };
+        let are_all = |documents: &Xq, there: &Xq| {
+            there.pipe("count").equals(&documents.then(&anywhere).pipe("count"))
+        };
+        let stored = self.scope.stored.clone();
+        self.assume_in_summary(&steps, are_all)
+            || (self.engine.affords_scan(self)
+                && self
+                    .by_names(&stored, &steps)
+                    .is_some_and(|it| self.assume(are_all(&stored, &it))))
+    }
+
+    fn by_names(&mut self, documents: &Xq, steps: &[(Axis, &NodeTest)]) -> Option<Xq> {
+        steps.iter().try_fold(documents.clone(), |nodes, &(axis, test)| {
+            Some(nodes.then(&self.named_step(axis, test)?))
+        })
     }
 
     /// That the root element of every stored document passes `test`.
@@ -56,11 +107,17 @@ impl Emitter<'_> {
         }
     }
 
-    /// The view without the tests that the name of the root element decides.
-    pub fn view_by_root(&mut self, view: &View) -> View {
+    /// The view at and below a node that passes `top`, without the tests that the name of the root
+    /// element decides.
+    pub fn view_by_root(&mut self, view: &View, top: &NodeTest) -> View {
+        // Below an element, the root decides on any other node as it does on text.
+        let is_in_root = !may_be(top, &NodeTest::Document);
         let mut by_kind = |guards: &ByKind| {
             let [element, text, attribute, comment, instruction] =
-                guards.cases().map(|(kind, guard)| self.without_root(guard, &kind));
+                guards.cases().map(|(kind, guard)| {
+                    let as_text = is_in_root && kind != ELEMENT;
+                    self.without_root(guard, if as_text { &NodeTest::Text } else { &kind })
+                });
             ByKind { element, attribute, text, comment, instruction }
         };
         View { shown: by_kind(&view.shown), readable: by_kind(&view.readable), ..view.clone() }
@@ -90,11 +147,23 @@ impl Emitter<'_> {
             return false;
         }
         let Some(summary) = self.engine.summary(self.scope.setting.path()) else { return false };
-        let reached = steps.iter().try_fold(summary.documents.clone(), |nodes, &(axis, test)| {
-            Some(nodes.then(&self.named_step(axis, test)?))
-        });
-        let Some(reached) = reached else { return false };
+        let Some(reached) = self.by_names(&summary.documents, steps) else { return false };
         let is_usable = self.global("summary", |_| summary.is_usable);
         self.assume(choice(&is_usable, &condition(&summary.documents, &reached), &truth(false)))
+    }
+}
+
+/// The names of a node's ancestors from the root element down, if the guard asks for just that.
+fn ancestry(guard: &Guard) -> Option<Vec<&NodeTest>> {
+    let Guard::Parent(parent) = guard else { return None };
+    match &**parent {
+        Guard::Is(NodeTest::Document) => Some(Vec::new()),
+        Guard::All(parts) => match &parts[..] {
+            [Guard::Is(name @ NodeTest::Element(_)), above] => {
+                Some([ancestry(above)?, vec![name]].concat())
+            }
+            _ => None,
+        },
+        _ => None,
     }
 }

@@ -62,12 +62,7 @@ impl Emitter<'_> {
     /// Whether a node on the axis passes the test and the guard.
     pub fn some(&mut self, focus: &Focus, axis: Axis, test: &NodeTest, guard: &Guard) -> Xq {
         any(guard.by_test(test).into_iter().map(|(test, guard)| {
-            let is_never_there = match axis {
-                Axis::Ancestor => self.assume_never_below(&test, &focus.known),
-                Axis::Descendant => self.assume_never_below(&focus.known, &test),
-                _ => false,
-            };
-            if is_never_there {
+            if self.assume_none_on(axis, &focus.known, &test) {
                 return truth(false);
             }
             let nodes = self.step(&Step::plain(axis, &test, &guard), focus);

@@ -114,7 +114,12 @@ impl Emitter<'_> {
             if !asked.contains(&key) {
                 asked.push(key);
                 let own = is_own.then(|| self.guard(&guard, parent));
-                let below = self.some(parent, Axis::Descendant, &kind, &guard);
+                // What lies within such an element is found by that element, here or in `own`.
+                let guard = match &guard {
+                    Guard::Within(outermost) if is_own => outermost,
+                    other => other,
+                };
+                let below = self.some(parent, Axis::Descendant, &kind, guard);
                 causes.push(all([is_possible, any(own.into_iter().chain([below]))]));
             }
         }

@@ -1,7 +1,7 @@
 //! eXist-db's own parts of a query.
 
 use xveil_rewriter::plan::node_tests::{ATTRIBUTE, ELEMENT};
-use xveil_rewriter::plan::{NamePart, NodeTest, Step, Strings};
+use xveil_rewriter::plan::{Axis, NamePart, NodeTest, Step, Strings};
 
 use super::forms::ExistEngine;
 use super::{steps, strings};
@@ -16,6 +16,21 @@ impl Engine for ExistEngine {
     /// Testing it once is cheaper than looking up from each node.
     fn unassumed(&self, emitter: &mut Emitter, fact: Xq) -> Xq {
         emitter.shared(&fact).unwrap_or_else(|| truth(false))
+    }
+
+    /// A query that looks nothing up goes through many elements anyway.
+    fn affords_scan(&self, emitter: &Emitter) -> bool {
+        emitter.knowledge.is_some() && !emitter.scope.has_look_up
+    }
+
+    fn none_on(
+        &self,
+        emitter: &mut Emitter,
+        axis: Axis,
+        from: &NodeTest,
+        to: &NodeTest,
+    ) -> Option<Xq> {
+        steps::none_on(emitter, axis, from, to)
     }
 
     /// A predicate must be a literal, which would make another query of each page.

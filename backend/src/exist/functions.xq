@@ -13,6 +13,15 @@ declare function local:set($nodes) {
   let $all := for $n in $nodes return $n return $all | $all
 };
 
+(: Whether one of the inner elements lies in one of the outer. It reads no node: an element's
+   number tells its parent's. :)
+declare function local:lies-in($inner, $outer) {
+  let $parents := if (empty($outer)) then () else $inner/parent::*
+  return if (empty($parents)) then false()
+  else if (exists($parents intersect $outer)) then true()
+  else local:lies-in($parents, $outer)
+};
+
 (: The stored pieces of a text node that stand side by side from this one on. :)
 declare function local:run($piece) {
   $piece,

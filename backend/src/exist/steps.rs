@@ -3,12 +3,15 @@
 //! It stores CDATA sections and the results of updates as text nodes side by side. Such a run is
 //! one node here, stood for by its first piece.
 
-use xveil_rewriter::plan::node_tests::{ATTRIBUTE, ELEMENT, may_be};
+use xveil_rewriter::plan::node_tests::{ATTRIBUTE, ELEMENT, kind_of, may_be};
 use xveil_rewriter::plan::{Axis, Guard, NodeTest, Step};
 
 use super::look_ups::{self, LookUp};
 use crate::emit::{Emitter, Focus, Start};
-use crate::tree::{Form, Operator, Xq, any, choice, empty, integer, library, not, sequence};
+use crate::tree::{
+    Clause, Form, Operator, Xq, any, choice, either, empty, flwor, integer, library, not, sequence,
+    variable,
+};
 
 const FEW_NODES: usize = 16;
 
@@ -24,11 +27,17 @@ pub(super) fn step(emitter: &mut Emitter, start: &Start, step: &Step) -> Xq {
 
 /// Positions count over the nodes of all contexts.
 fn from_all(emitter: &mut Emitter, start: &Start, step: &Step) -> Xq {
+    let from_many = !emitter.is_one_item(&start.nodes);
+    let look_up = look_ups::for_step(emitter, step, from_many);
+    if look_up.is_none()
+        && let Some(placed) = emitter.by_place(step)
+    {
+        return from_all(emitter, start, &placed);
+    }
     let known = step.yields(&start.known);
     let all_pieces = step.guard.on_all_pieces();
     let guard = all_pieces.as_ref().unwrap_or(&step.guard);
     let has_runs = may_be(&known, &NodeTest::Text) && !keeps_to_the_lineage(step.axis);
-    let look_up = look_ups::for_step(emitter, step, !emitter.is_one_item(&start.nodes));
     let goes_deep = matches!(step.axis, Axis::Descendant | Axis::DescendantOrSelf);
     let if_reachable = guard.without_reachable().filter(|_| goes_deep);
     let uses_start_twice = look_up.is_some()
@@ -85,23 +94,53 @@ fn reachable(emitter: &mut Emitter, nodes: &Xq, known: &NodeTest, start: &Start)
     if by_root.is(true) {
         return nodes.clone();
     }
+    let mut causes = shown.clone().negated().by_test(&ELEMENT);
+    causes.retain(|(test, _)| !emitter.assume_none_on(Axis::Ancestor, known, test));
+    if causes.is_empty() {
+        return nodes.clone();
+    }
     emitter.with(nodes, |emitter, nodes| {
         let all = Start::many(nodes.clone(), known.clone());
-        let hidden = shown.clone().negated().by_test(&ELEMENT).into_iter().map(|(test, guard)| {
+        let hidden = causes.iter().map(|(test, guard)| {
             // A name alone is found in the index. A condition is dear, and few are ancestors.
-            let (from, axis) = match guard == Guard::Is(test.clone()) {
+            let (from, axis) = match *guard == Guard::Is(test.clone()) {
                 true => (start, Axis::Descendant),
                 false => (&all, Axis::Ancestor),
             };
-            emitter.in_guard(|it| it.step_from(from, &Step::plain(axis, &test, &guard)).nodes)
+            emitter.in_guard(|it| it.step_from(from, &Step::plain(axis, test, guard)).nodes)
         });
         let hidden = sequence(hidden);
-        let hidden = Start::many(emitter.set(&hidden), ELEMENT);
+        let hidden = if causes.len() == 1 { hidden } else { emitter.set(&hidden) };
+        let hidden = Start::many(hidden, ELEMENT);
         let (inside, _) = on_axis(emitter, &hidden, Axis::Descendant, known);
         let few = emitter.guarded(nodes, known, known, &Guard::Reachable);
-        let are_few = nodes.pipe("count").with(Operator::Single("le"), &integer(FEW_NODES));
-        choice(&any([by_root, are_few]), &few, &nodes.with(Operator::Except, &inside))
+        choice(&any([by_root, are_few(nodes)]), &few, &nodes.with(Operator::Except, &inside))
     })
+}
+
+/// The condition that no element that passes `from` has an ancestor or a descendant that passes
+/// `to`. A step asks the index once for each node, so for many it is cheaper to compare sets.
+pub(super) fn none_on(
+    emitter: &mut Emitter,
+    axis: Axis,
+    from: &NodeTest,
+    to: &NodeTest,
+) -> Option<Xq> {
+    let [first, second] = [from, to].map(|test| {
+        let step = emitter.named_step(Axis::Descendant, test).filter(|_| kind_of(test) == ELEMENT);
+        step.map(|step| emitter.scope.stored.then(&step))
+    });
+    let (first, second, step) = (first?, second?, emitter.named_step(axis, to)?);
+    // The text tells one assumption from another, so its variables have fixed names.
+    let (all, each) = (variable("from"), variable("n"));
+    let reached = flwor([Clause::For(each.clone(), None, all.clone())], &each.then(&step));
+    let nested = if axis == Axis::Ancestor { [&all, &second] } else { [&second, &all] };
+    let is_so = either(&are_few(&all), &reached.pipe("empty"), &not(&library("lies-in", &nested)));
+    Some(flwor([Clause::Let(all, first)], &is_so))
+}
+
+fn are_few(nodes: &Xq) -> Xq {
+    nodes.pipe("count").with(Operator::Single("le"), &integer(FEW_NODES))
 }
 
 /// At least the nodes on the axis that pass `test`, and what they are known to pass.

@@ -209,6 +209,7 @@ impl Reply {
         let name = self.pruner.top_name.take().ok_or(MISPLACED)?;
         tree.name = (tree.kind == Kind::Element).then_some(name);
         tree.content = self.pruner.writer.take();
+        tree.content.shrink_to_fit();
         self.bytes += tree.content.len();
         self.add(tree);
         Ok(())

@@ -205,3 +205,22 @@ fn a_constant_is_not_looked_up_among_values_that_names_hide() {
         assert_eq!(exist.contains("local:has-plain-index"), is_looked_up, "{xpath}: {exist}");
     }
 }
+
+#[test]
+fn on_exist_db_only_a_query_that_looks_nothing_up_compares_whole_sets() {
+    let rewriter = rewriter(&[READ_ALL, "deny read node //secret"]);
+    let [scan, look_up] = ["count(//a[b > 1])", "count(//a[@k = 'x'][b > 1])"]
+        .map(|xpath| text(&rewriter, xpath, Database::Exist));
+    assert!(scan.contains("local:lies-in") && !scan.contains("local:text("), "{scan}");
+    assert!(!look_up.contains("local:lies-in"), "{look_up}");
+}
+
+#[test]
+fn rules_on_other_names_add_nothing_to_the_test_of_the_root_element() {
+    let sent = |count: usize| {
+        let denials: Vec<_> = (0..count).map(|at| format!("deny read node //n{at}")).collect();
+        let rules = ["accept read subtree /a"].into_iter().chain(denials.iter().map(|it| &**it));
+        text(&rewriter(&rules.collect::<Vec<_>>()), "count(/a/b)", Database::Exist)
+    };
+    assert_eq!(sent(200), sent(0));
+}

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use xveil_test_servers::{Kind, Server};
 
-use crate::{answer_from, change, plan};
+use crate::{answer_from, change, plan, plan_with};
 
 #[tokio::test]
 #[ignore = "needs the servers of tests/servers/run"]
@@ -114,4 +114,56 @@ async fn a_scan_notices_an_instruction_that_was_not_there_before() {
     assert_eq!((count().await.unwrap(), count().await.unwrap()), ("0".into(), "0".into()));
     collection.store("a.xml", "<r><a>x<?p y?></a></r>");
     assert_eq!(count().await.unwrap(), "0");
+}
+
+/// eXist-db checks a few elements one by one, and many as a set.
+const SIZES: [usize; 2] = [3, 40];
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_scan_notices_a_hidden_element_around_or_inside_what_it_reads() {
+    let changes = [
+        ("//secret", "<item><age>9</age></item>", 0),
+        ("//secret", "<a><b><item><age>9</age></item></b></a>", 0),
+        ("//item[2]/age", "<secret>9</secret>", 0),
+        ("//item[2]/age", "<a><b><secret>9</secret></b></a>", 0),
+        ("//item[2]/age", "<a>9</a>", 1),
+    ];
+    for (kind, size) in Kind::ALL.into_iter().flat_map(|kind| SIZES.map(|size| (kind, size))) {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        let xml = format!("<r>{}<secret/></r>", "<item><age>1</age></item>".repeat(size));
+        for (target, content, expected) in changes {
+            let path = collection.store("a.xml", &xml);
+            let backend = xveil_backend::open(&server.backend_config()).unwrap();
+            let count = async || {
+                answer_from(&*backend, plan("//secret", &path, "count(//item[age > 5])")).await
+            };
+            assert_eq!(count().await.unwrap(), "0", "{kind:?}");
+            change(&server, &path, &format!("<x:append select='{target}'>{content}</x:append>"))
+                .await;
+            assert_eq!(count().await.unwrap(), expected.to_string(), "{kind:?}, {size}: {content}");
+        }
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs the servers of tests/servers/run"]
+async fn a_rule_on_a_path_does_not_reach_an_element_that_turns_up_elsewhere() {
+    let (items, stray) = ("<item k='1'/><item k='2'/>", "<other><item k='1'/></other>");
+    let granting = [("deny", "node", "//item"), ("accept", "node", "/r/list/item[@k = 1]")];
+    let denying = [("deny", "node", "/r/list/item[@k = 1]")];
+    for kind in Kind::ALL {
+        let server = Server::shared(kind);
+        let collection = server.collection();
+        for (rules, with_stray) in [(&granting[..], "1"), (&denying, "2")] {
+            let rules = [&[("accept", "subtree", "/")], rules].concat();
+            let backend = xveil_backend::open(&server.backend_config()).unwrap();
+            for (more, expected) in [("", "1"), (stray, with_stray)] {
+                let path = collection.store("a.xml", format!("<r><list>{items}</list>{more}</r>"));
+                let found = answer_from(&*backend, plan_with(&rules, &path, "count(//item)")).await;
+                assert_eq!(found.unwrap(), expected, "{kind:?}: {rules:?}");
+            }
+        }
+    }
 }

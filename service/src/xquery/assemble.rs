@@ -57,7 +57,7 @@ pub(super) fn assemble(mut hits: Vec<Hit>, meter: &Meter) -> Result<(Builder<'_>
     // The elements that have been started, and the last node that needs nothing more.
     let mut open: Vec<(Rank, Id)> = Vec::new();
     let mut done: Option<Hit> = None;
-    for hit in hits {
+    for hit in draining(hits) {
         meter.spend(1 + hit.node.ancestors.len())?;
         let is_inside = |done: &Hit| done.place().eq(hit.place().take(done.place().count()));
         if done.as_ref().is_some_and(is_inside) {
@@ -92,6 +92,17 @@ pub(super) fn assemble(mut hits: Vec<Hit>, meter: &Meter) -> Result<(Builder<'_>
         done = Some(hit);
     }
     Ok((builder, gaps))
+}
+
+/// In order. The list's memory is given back as it empties, since the tree grows meanwhile.
+fn draining(mut hits: Vec<Hit>) -> impl Iterator<Item = Hit> {
+    hits.reverse();
+    std::iter::from_fn(move || {
+        if hits.len() < hits.capacity() / 2 {
+            hits.shrink_to_fit();
+        }
+        hits.pop()
+    })
 }
 
 fn start(builder: &mut Builder, element: &Ancestor) -> Result<()> {
