@@ -2,6 +2,7 @@
 //! just listed with the same stamp.
 
 use std::collections::{HashMap, VecDeque};
+use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -19,7 +20,8 @@ const MOST_BATCH_BYTES: usize = 4 << 20;
 pub(super) struct Cache {
     pub parser: Parser,
     pub most_bytes: usize,
-    entries: Mutex<Entries>,
+    entries: Arc<Mutex<Entries>>,
+    mover: Sender<Vec<Arc<str>>>,
 }
 
 /// `None` is a row that cannot be served.
@@ -33,6 +35,8 @@ struct Entries {
     queue: VecDeque<Arc<str>>,
     bytes: usize,
     counts: Counts,
+    /// The paths that wait for [`move_documents`], and the weight of their documents.
+    unmoved: (Vec<Arc<str>>, usize),
 }
 
 /// Of rows, since the cache was last emptied.
@@ -66,7 +70,15 @@ impl Entry {
 impl Cache {
     pub fn new(most_bytes: usize) -> Self {
         let parser = Parser::new((most_bytes / 8).max(64 << 10));
-        Self { parser, most_bytes, entries: Mutex::default() }
+        let (entries, (mover, paths)) = (Arc::default(), channel());
+        let (thread, shared) =
+            (std::thread::Builder::new().name("xveil-cache".into()), Arc::clone(&entries));
+        if let Err(error) = thread.spawn(move || move_documents(&shared, paths)) {
+            tracing::warn!(
+                "the cache has no thread, and may take more memory than it should: {error}"
+            );
+        }
+        Self { parser, most_bytes, entries, mover }
     }
 
     /// How much a request evaluates at a time.
@@ -109,16 +121,28 @@ impl Cache {
             if !document.as_ref().is_none_or(fits) {
                 continue;
             }
-            let next_transaction = server.next_transaction;
-            let entry = Entry { stamp, document, next_transaction, used, is_used_again: false };
-            if let Some(old) = entries.by_path.get_mut(path) {
-                *old = entry;
-            } else if !is_scan || self.makes_room_for_scan(&mut entries, used) {
-                let path = Arc::<str>::from(path);
-                entries.bytes += ENTRY_BYTES + path.len();
-                entries.queue.push_back(Arc::clone(&path));
-                entries.by_path.insert(path, entry);
+            if is_scan
+                && !entries.by_path.contains_key(path)
+                && !self.makes_room_for_scan(&mut entries, used)
+            {
+                continue;
             }
+            let (path, next_transaction) = (Arc::<str>::from(path), server.next_transaction);
+            // A copy of a larger one would displace too much.
+            if let Some(weight) =
+                document.as_ref().map(Parsed::weight).filter(|&it| it <= self.most_bytes / 16)
+            {
+                entries.unmoved.0.push(Arc::clone(&path));
+                entries.unmoved.1 += weight;
+            }
+            let entry = Entry { stamp, document, next_transaction, used, is_used_again: false };
+            if entries.by_path.insert(Arc::clone(&path), entry).is_none() {
+                entries.bytes += ENTRY_BYTES + path.len();
+                entries.queue.push_back(path);
+            }
+        }
+        if entries.unmoved.1 > self.batch_bytes() / 2 {
+            let _ = self.mover.send(std::mem::take(&mut entries.unmoved).0);
         }
         self.shrink(&mut entries);
     }
@@ -138,9 +162,9 @@ impl Cache {
         self.parser.bytes() + self.lock().bytes
     }
 
-    /// The last eighth is left for the batches on their way, so that those displace nothing.
+    /// An eighth is left for the batches on their way, so that those displace nothing.
     fn makes_room_for_scan(&self, entries: &mut Entries, now: Instant) -> bool {
-        while self.parser.bytes() + entries.bytes > self.most_bytes - self.most_bytes / 8 {
+        while self.parser.bytes() + entries.bytes > self.most_bytes / 8 * 6 {
             if !entries.drop_first_if(|entry| now.duration_since(entry.used) > UNUSED) {
                 return false;
             }
@@ -148,8 +172,11 @@ impl Cache {
         true
     }
 
+    /// The last eighth is for rows and texts on their way, and for gaps in the heap.
     fn shrink(&self, entries: &mut Entries) {
-        while self.parser.bytes() + entries.bytes > self.most_bytes && !entries.queue.is_empty() {
+        while self.parser.bytes() + entries.bytes > self.most_bytes / 8 * 7
+            && !entries.queue.is_empty()
+        {
             entries.drop_first_if(|entry| !std::mem::take(&mut entry.is_used_again));
         }
     }
@@ -163,7 +190,27 @@ impl Cache {
     }
 
     fn lock(&self) -> MutexGuard<'_, Entries> {
-        self.entries.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.entries)
+    }
+}
+
+fn lock(entries: &Mutex<Entries>) -> MutexGuard<'_, Entries> {
+    entries.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Replaces new documents with copies that this one thread allocates. The system's allocator has a
+/// heap for each thread, and keeps freed memory there. So each thread that parses documents would
+/// come to hold as much as the whole cache.
+fn move_documents(entries: &Mutex<Entries>, paths: Receiver<Vec<Arc<str>>>) {
+    for path in paths.into_iter().flatten() {
+        let old = lock(entries).by_path.get(&path).and_then(|entry| entry.document.clone());
+        let Some(old) = old else { continue };
+        let copy = old.copied();
+        let mut entries = lock(entries);
+        let document = entries.by_path.get_mut(&path).and_then(|entry| entry.document.as_mut());
+        if let Some(document) = document.filter(|document| document.is(&old)) {
+            *document = copy;
+        }
     }
 }
 

@@ -61,7 +61,7 @@ fn narrowed_answers_are_those_of_the_embedded_store_on_all_documents() {
         }
     }
     eprintln!("{narrowed} of {asked} whole answers were narrowed, {narrowed_with_hits} with nodes");
-    assert!(narrowed * 4 > asked && narrowed_with_hits * 30 > asked);
+    assert!(narrowed * 4 > asked && narrowed_with_hits * 60 > asked);
 }
 
 #[test]

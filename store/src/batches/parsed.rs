@@ -75,6 +75,17 @@ impl Parsed {
         }
     }
 
+    /// The same document in memory that this thread allocates.
+    pub fn copied(&self) -> Self {
+        let Held { document, names, stamp, is_large, account, .. } = &*self.0;
+        let copy = Arc::new(document.translated(document.tree.copied()));
+        Self::new(copy, names, (*stamp, *is_large), account)
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The same document, once it is stored.
     pub fn stamped(&self, stamp: Stamp) -> Self {
         let Held { document, names, is_large, account, .. } = &*self.0;

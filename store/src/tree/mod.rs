@@ -230,6 +230,11 @@ impl Tree {
         }
     }
 
+    /// Without the indexes.
+    pub fn copied(&self) -> Self {
+        Self { entries: self.entries.clone(), values: self.values.clone(), ..Self::default() }
+    }
+
     /// The same tree in another vocabulary. `moved` maps old classes to new ones, with 0 for those
     /// not met yet.
     pub fn translated(
