@@ -46,6 +46,7 @@ pub(super) fn code(error: &Error) -> Option<&str> {
 pub(super) fn detail(error: &Error) -> String {
     let Some(code) = code(error) else { return format!("PostgreSQL: {}", causes(error)) };
     let meaning = match code {
+        "22021" | "22P05" => "a path or a text does not convert from or to its encoding",
         "25006" => "the server is read-only",
         "28000" | "28P01" => "it refuses the login; check the user and `backend.password`",
         "3D000" => "it has no such database",
