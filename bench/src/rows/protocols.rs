@@ -41,6 +41,14 @@ pub fn measure(bench: &Bench) -> Result<Vec<Figure>> {
                 Target::None,
                 Box::new(|user, xpath| xmlrpc.with_a_handle(user, xpath)),
             ),
+            // What a body alone costs this client, which sends it after the head.
+            (
+                "REST by POST",
+                Target::None,
+                Box::new(|user, xpath| {
+                    posted(&xmlrpc.agent, &proxy, user, &query_target(data, xpath))
+                }),
+            ),
         ];
         let rest: Way = Box::new(|user, xpath| proxy.get(user, &query_target(data, xpath)));
         figures.extend(race(
@@ -142,6 +150,17 @@ impl XmlRpc<'_> {
         ensure!(!reply.xml.contains("<fault>"), "{method}: {}", reply.xml);
         Ok(reply)
     }
+}
+
+/// With the target's parameters as a form.
+fn posted(agent: &ureq::Agent, proxy: &Proxy, user: &str, target: &str) -> Result<Sample> {
+    let (path, form) = target.split_once('?').context("no parameters")?;
+    Sample::of(|| {
+        let request = agent.post(format!("{}{path}", proxy.url)).header("X-Remote-User", user);
+        let mut response = request.content_type("application/x-www-form-urlencoded").send(form)?;
+        ensure!(response.status() == 200, "{target}: {}", response.status());
+        Ok(response.body_mut().read_to_string()?)
+    })
 }
 
 fn text(value: &str) -> String {
