@@ -187,7 +187,7 @@ async fn check(kind: Kind, defects: &[&[Defect]]) {
         let document = match kind {
             Kind::Exist | Kind::Exist63 => format!("doc('/db/{path}')"),
             Kind::Basex => format!("db:open('{name}')"),
-            Kind::Basex11 | Kind::BasexRest => format!("db:get('{name}')"),
+            _ => format!("db:get('{name}')"),
         };
         let own = server.query(&format!("{NAMES} let $d := {document} return ({xquery})"));
         let ours = answer(&server.backend_config(), plan(NOTHING, &path, xpath)).await;

@@ -20,6 +20,7 @@ fn is_busy(site: &Site) -> bool {
     let jobs = match site.server.kind() {
         Kind::Basex => "jobs:list-details()[@id != jobs:current()]",
         Kind::Basex11 | Kind::BasexRest => "job:list-details()[@id != job:current()]",
+        Kind::Postgres | Kind::PostgresText => unreachable!("it runs no XQuery"),
         Kind::Exist | Kind::Exist63 => {
             // A running query holds its lock on the document.
             return site

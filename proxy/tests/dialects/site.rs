@@ -32,6 +32,7 @@ macro_rules! on_every_backend {
             on_every_backend!($test, basex11, Basex11);
             on_every_backend!($test, basex_rest, BasexRest);
             on_every_backend!($test, exist_db, Exist);
+            on_every_backend!($test, postgres, Postgres);
         }
     };
     ($test:ident, $name:ident, $kind:ident) => {

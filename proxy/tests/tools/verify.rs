@@ -80,7 +80,18 @@ documents = "*/a.xml"
 #[test]
 #[ignore = "needs BaseX and eXist-db"]
 fn updates_on_real_databases_verify_and_leave_nothing_behind() {
-    for kind in Kind::EACH_VERSION {
+    updates_verify(&Kind::EACH_VERSION);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn postgres_verifies() {
+    reads_verify(&Kind::POSTGRES);
+    updates_verify(&Kind::POSTGRES);
+}
+
+fn updates_verify(kinds: &[Kind]) {
+    for &kind in kinds {
         println!("{}", kind.name());
         let server = Server::shared(kind);
         let (collection, scratch) = (server.collection(), server.scratch_collection());
@@ -96,10 +107,13 @@ fn updates_on_real_databases_verify_and_leave_nothing_behind() {
         );
         check(&hiding, scratch).says(0, &["No difference", "and 10 updates"]);
         check(GLOBBED, scratch).says(2, &["would show u a copy"]);
-        check(&hiding, "not-there").says(2, &["cannot store", "the account needs"]);
-
-        let root = if kind.is_exist() { "/db/" } else { "" };
-        let left = server.query(&format!("count(collection('{root}{scratch}'))"));
+        let left = if kind.is_postgres() {
+            Ok(server.sql(&format!("SELECT count(*) FROM $table WHERE $path LIKE '{scratch}/%'")))
+        } else {
+            check(&hiding, "not-there").says(2, &["cannot store", "the account needs"]);
+            let root = if kind.is_exist() { "/db/" } else { "" };
+            server.query(&format!("count(collection('{root}{scratch}'))"))
+        };
         assert_eq!((left, collection.dump("a.xml")), (Ok("0".into()), before));
     }
 }
@@ -129,7 +143,11 @@ fn having_nothing_to_compare_is_no_success() {
 #[test]
 #[ignore = "needs BaseX and eXist-db"]
 fn real_databases_verify() {
-    for kind in Kind::ALL {
+    reads_verify(&Kind::ALL);
+}
+
+fn reads_verify(kinds: &[Kind]) {
+    for &kind in kinds {
         println!("{}", kind.name());
         let server = Server::shared(kind);
         let collection = server.collection();
@@ -148,7 +166,7 @@ fn real_databases_verify() {
 #[test]
 #[ignore = "needs BaseX and eXist-db"]
 fn a_whole_database_is_searched_for_its_documents() {
-    for kind in [Kind::Basex, Kind::Exist] {
+    for kind in [Kind::Basex, Kind::Exist, Kind::Postgres] {
         let private = PrivateServer::started(kind);
         let server = private.server();
         let collections = [server.collection(), server.collection()];

@@ -8,6 +8,7 @@ use md5::{Digest, Md5};
 use ureq::Agent;
 use ureq::http::Request;
 
+use crate::postgres::SqlSession;
 use crate::{Kind, Server};
 
 const REFUSED: &str = "the login was refused";
@@ -21,15 +22,17 @@ pub struct Connection {
 enum Link {
     Session(Session),
     Http(Agent),
+    Sql(SqlSession),
 }
 
 impl Connection {
-    /// Runs XQuery without indentation or XInclude. The error is the server's text.
+    /// Runs XQuery without indentation or XInclude, or SQL on PostgreSQL. The error is the server's text.
     pub fn query(&mut self, xquery: &str) -> Result<String, String> {
         let agent = match &mut self.link {
             Link::Session(session) => {
                 return session.command(format!("XQUERY {xquery}").as_bytes());
             }
+            Link::Sql(session) => return session.query(xquery),
             Link::Http(agent) => agent,
         };
         let mut text = String::new();
@@ -58,12 +61,18 @@ impl Server {
                 Link::Session(session)
             }
             Kind::BasexRest | Kind::Exist | Kind::Exist63 => Link::Http(agent()),
+            Kind::Postgres | Kind::PostgresText => {
+                Link::Sql(SqlSession::open(&self.postgres_url("admin"))?)
+            }
         };
         Ok(Connection { server: self.clone(), link })
     }
 
-    /// [`Connection::query`] on a connection of its own.
+    /// [`Connection::query`], for a caller that needs no connection of its own.
     pub fn query(&self, xquery: &str) -> Result<String, String> {
+        if self.kind.is_postgres() {
+            return self.with_session(|session| session.query(xquery));
+        }
         self.connect()?.query(xquery)
     }
 

@@ -93,7 +93,9 @@ impl Server {
         let collection = self.collection();
         let name = collection.name();
         self.ensure_account();
-        let created = if self.kind.is_exist() {
+        let created = if self.kind.is_postgres() {
+            return collection;
+        } else if self.kind.is_exist() {
             self.query(&format!(
                 "let $uri := xs:anyURI(xmldb:create-collection('/db', '{name}')) \
                  return (sm:chown($uri, '{ACCOUNT}'), sm:chmod($uri, 'rwx------'))"
@@ -118,6 +120,7 @@ impl Server {
         let grant = format!("GRANT write ON {top} TO {ACCOUNT}");
         self.ensure_account();
         match self.kind {
+            Kind::Postgres | Kind::PostgresText => self.store_row(path, xml)?,
             Kind::Basex | Kind::Basex11 => {
                 let mut session = Session::open(self)?;
                 if self.kind == Kind::Basex {
@@ -167,6 +170,7 @@ impl Server {
         };
         let rest = rest.replace('&', "&amp;").replace('\'', "''");
         let document = match self.kind {
+            Kind::Postgres | Kind::PostgresText => return self.dump_row(path),
             Kind::Basex => format!("serialize(db:open('{top}', '{rest}'), {FLAT})"),
             Kind::Basex11 | Kind::BasexRest => {
                 format!("serialize(db:get('{top}', '{rest}'), {FLAT})")
@@ -185,6 +189,7 @@ impl Server {
             Kind::Exist | Kind::Exist63 => format!(
                 "('/db/{name}', '/db/system/config/db/{name}')[xmldb:collection-available(.)] ! xmldb:remove(.)"
             ),
+            Kind::Postgres | Kind::PostgresText => self.deletion(name),
             _ => format!("db:drop('{name}')"),
         });
     }

@@ -6,14 +6,16 @@
 
 mod access;
 mod documents;
+mod postgres;
 mod private;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use xveil_backend::{BackendConfig, Secret};
 
 pub use access::Connection;
 pub use documents::Collection;
+pub use postgres::OWNER;
 pub use private::PrivateServer;
 
 /// The name of the account that the docs prescribe, and its password too.
@@ -27,6 +29,11 @@ pub enum Kind {
     /// eXist-db 6.2.0, with the range index.
     Exist,
     Exist63,
+    /// A table with an `xml` column.
+    Postgres,
+    /// On the same server: a table with a `text` column and names that need quotes, and a proxy
+    /// whose cache holds nothing.
+    PostgresText,
 }
 
 impl Kind {
@@ -36,6 +43,16 @@ impl Kind {
     pub const EACH_VERSION: [Self; 5] =
         [Self::Basex, Self::Basex11, Self::BasexRest, Self::Exist, Self::Exist63];
 
+    pub const POSTGRES: [Self; 2] = [Self::Postgres, Self::PostgresText];
+
+    pub fn is_basex(self) -> bool {
+        matches!(self, Self::Basex | Self::Basex11 | Self::BasexRest)
+    }
+
+    pub fn is_postgres(self) -> bool {
+        Self::POSTGRES.contains(&self)
+    }
+
     pub fn is_exist(self) -> bool {
         matches!(self, Self::Exist | Self::Exist63)
     }
@@ -43,7 +60,9 @@ impl Kind {
     /// Of a server that `tests/servers/run` has started on this port.
     pub fn address(self, port: u16) -> String {
         match self {
-            Self::Basex | Self::Basex11 => format!("127.0.0.1:{port}"),
+            Self::Basex | Self::Basex11 | Self::Postgres | Self::PostgresText => {
+                format!("127.0.0.1:{port}")
+            }
             Self::BasexRest => format!("http://127.0.0.1:{port}/rest"),
             Self::Exist | Self::Exist63 => format!("http://127.0.0.1:{port}/exist/rest"),
         }
@@ -57,6 +76,7 @@ impl Kind {
             Self::BasexRest => "basex-rest",
             Self::Exist => "exist",
             Self::Exist63 => "exist63",
+            Self::Postgres | Self::PostgresText => "postgres",
         }
     }
 }
@@ -68,6 +88,7 @@ pub struct Server {
     account: Arc<OnceLock<()>>,
     /// Which of BaseX's two logins has worked.
     is_salted: Arc<OnceLock<bool>>,
+    session: Arc<Mutex<Option<postgres::SqlSession>>>,
 }
 
 impl Server {
@@ -81,7 +102,8 @@ impl Server {
 
     /// `address` is `host:port`, or the URL of a REST interface.
     pub fn at(kind: Kind, address: impl Into<String>) -> Self {
-        Self { kind, address: address.into(), account: Arc::default(), is_salted: Arc::default() }
+        let (account, is_salted, session) = Default::default();
+        Self { kind, address: address.into(), account, is_salted, session }
     }
 
     pub fn basex() -> Self {
@@ -123,6 +145,9 @@ impl Server {
         let (user, password) = (user.to_owned(), Secret(password.to_owned()));
         let address = self.address.clone();
         match self.kind {
+            Kind::Postgres | Kind::PostgresText => {
+                BackendConfig::Postgres(self.postgres_config(&user, &password.0))
+            }
             Kind::Basex | Kind::Basex11 => BackendConfig::Basex { address, user, password },
             Kind::BasexRest => BackendConfig::BasexRest { url: address, user, password, ca: None },
             Kind::Exist | Kind::Exist63 => {
@@ -138,6 +163,7 @@ impl Server {
             Kind::Basex | Kind::Basex11 => ("basex", "address"),
             Kind::BasexRest => ("basex-rest", "url"),
             Kind::Exist | Kind::Exist63 => ("exist", "url"),
+            Kind::Postgres | Kind::PostgresText => return self.postgres_toml(),
         };
         let login = format!("user = \"{ACCOUNT}\"\npassword = \"{ACCOUNT}\"");
         format!("[backend]\nkind = \"{kind}\"\n{key} = \"{}\"\n{login}\n", self.address)
@@ -150,7 +176,10 @@ impl Server {
     }
 
     fn ensure_account(&self) {
-        self.account.get_or_init(|| self.create_account(ACCOUNT));
+        self.account.get_or_init(|| match self.kind.is_postgres() {
+            true => self.set_up_table(),
+            false => self.create_account(ACCOUNT),
+        });
     }
 
     fn create_account(&self, name: &str) {

@@ -7,7 +7,7 @@ use xveil_test_servers::{Kind, Server};
 fn a_document_comes_back_as_it_was_stored() {
     let xml = "<!--c--><a xmlns:i=\"http://www.w3.org/2001/XInclude\">\n <b c=\"é\"> x </b>\
                <i:include href=\"missing.xml\"/></a><?p q?>";
-    for kind in Kind::EACH_VERSION {
+    for kind in Kind::EACH_VERSION.into_iter().chain(Kind::POSTGRES) {
         let server = Server::shared(kind);
         let collection = server.collection();
         collection.store("in it/é's.xml", "<old/>");

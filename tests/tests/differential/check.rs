@@ -185,7 +185,7 @@ impl<'a> Checker<'a> {
     /// XQuery has no namespace axis. An update that has one is computed, and eXist-db then refuses
     /// the changes beside the root element that it otherwise skips.
     fn may_refuse(&self, step: &Step, reply: &Reply) -> bool {
-        self.site.kind().is_some_and(|kind| kind.is_exist() || !step.is_update())
+        self.site.kind().is_some_and(|kind| kind.is_exist() || kind.is_basex() && !step.is_update())
             && matches!(reply, Reply::Failed(BackendError::Unsupported(_)))
             && step.to_string().contains("namespace::")
     }

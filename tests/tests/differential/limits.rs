@@ -9,11 +9,16 @@ use crate::model::{Actor, Model};
 use crate::syntax::Syntax;
 
 fn is_basex(kind: Option<Kind>) -> bool {
-    kind.is_some_and(|kind| !kind.is_exist())
+    kind.is_some_and(Kind::is_basex)
 }
 
 fn is_exist(kind: Option<Kind>) -> bool {
     kind.is_some_and(Kind::is_exist)
+}
+
+/// Whether plans become the server's XQuery. Otherwise the store's evaluator runs them.
+pub fn runs_xquery(kind: Option<Kind>) -> bool {
+    is_basex(kind) || is_exist(kind)
 }
 
 /// eXist-db cannot rename the root element or change its siblings, so those targets are skipped.
@@ -47,8 +52,8 @@ pub fn cannot_keep(kind: Option<Kind>, loaded: &Model, model: &Model) -> bool {
             && model.sources().iter().any(|tree| undeclares_beside_twins(tree)))
         || trees.any(|(old, new)| match kind {
             Some(kind) if kind.is_exist() => has_new_unused_prefix(old, new, new.root_element()),
-            Some(_) => has_new_unused_prefix(old, new, new.nodes()),
-            None => false,
+            Some(kind) if kind.is_basex() => has_new_unused_prefix(old, new, new.nodes()),
+            _ => false,
         })
 }
 
@@ -92,7 +97,7 @@ fn has_new_unused_prefix(old: &Tree, new: &Tree, nodes: impl IntoIterator<Item =
 
 /// On BaseX at the end of an instruction, and on eXist-db and BaseX 11 in an `xml:id`.
 fn has_lost_whitespace(kind: Option<Kind>, model: &Model) -> bool {
-    let normalizes_ids = kind.is_some_and(|kind| kind != Kind::Basex);
+    let normalizes_ids = runs_xquery(kind) && kind != Some(Kind::Basex);
     let is_lost = |label: &Label| match label {
         Label::Instruction(_, data) => is_basex(kind) && data.trim_ascii_end() != data,
         Label::Attribute(name, value) if normalizes_ids && name.to_string() == "xml:id" => {

@@ -77,4 +77,6 @@ tests! {
     basex_rest: Some(Kind::BasexRest), "needs TEST_BASEX_REST";
     exist: Some(Kind::Exist), "needs TEST_EXIST";
     exist63: Some(Kind::Exist63), "needs TEST_EXIST63";
+    postgres: Some(Kind::Postgres), "needs TEST_POSTGRES";
+    postgres_text: Some(Kind::PostgresText), "needs TEST_POSTGRES";
 }

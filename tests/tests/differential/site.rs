@@ -92,8 +92,11 @@ impl Site {
                 server.drop_collection(collection.name());
                 files.iter().for_each(|(path, bytes)| server.store(path, bytes));
                 // What it had learned of other documents would keep a case from replaying alone.
-                let _entered = self.runtime.enter();
-                self.backend = Some(xveil_backend::open(&server.backend_config()).unwrap());
+                // PostgreSQL's stays, since it must notice that its cache is out of date.
+                if !server.kind().is_postgres() {
+                    let _entered = self.runtime.enter();
+                    self.backend = Some(xveil_backend::open(&server.backend_config()).unwrap());
+                }
             }
         }
     }

@@ -45,4 +45,6 @@ tests! {
     basex_rest: Some(xveil_test_servers::Kind::BasexRest), "needs TEST_BASEX_REST";
     exist: Some(xveil_test_servers::Kind::Exist), "needs TEST_EXIST";
     exist63: Some(xveil_test_servers::Kind::Exist63), "needs TEST_EXIST63";
+    postgres: Some(xveil_test_servers::Kind::Postgres), "needs TEST_POSTGRES";
+    postgres_text: Some(xveil_test_servers::Kind::PostgresText), "needs TEST_POSTGRES";
 }

@@ -21,8 +21,8 @@ use crate::site::Site;
 fn store_file(site: &mut Site, file: &Path) -> String {
     let mut bytes = read(file);
     // What a server does with a DTD is not under test, and it might fetch one.
-    let has_doctype =
-        site.kind().is_some() && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE");
+    let has_doctype = site.kind().is_some_and(|kind| kind != Kind::PostgresText)
+        && xveil_xml::decode(&bytes, None).unwrap().contains("<!DOCTYPE");
     // eXist-db refuses to store the corpus's UTF-16 file.
     let is_refused = site.kind().is_some_and(Kind::is_exist) && bytes.contains(&0);
     if has_doctype || is_refused {

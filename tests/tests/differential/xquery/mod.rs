@@ -1,8 +1,8 @@
 //! Random XQuery on random documents and policies, against engines that get only the reference's
 //! views. It obeys the variables of [`random`](crate::random).
 //!
-//! Our own evaluator is always a judge. Real BaseX is one on every server, and on the embedded
-//! store when `TEST_BASEX11` is set.
+//! Our own evaluator is always a judge. Real BaseX is one on BaseX and eXist-db, and on the other
+//! backends when `TEST_BASEX11` is set.
 
 mod case;
 mod check;
@@ -17,6 +17,7 @@ use check::{Checker, Tally};
 use judges::Basex;
 
 use crate::generate::{Dice, Generator, reads, reads_on_twins};
+use crate::limits::runs_xquery;
 use crate::random::setting;
 use crate::site::Site;
 
@@ -33,7 +34,8 @@ fn test(site: &mut Site, scenes: Generator, quick: [usize; 2]) {
     let is_server = site.kind().is_some();
     let requests = setting("TEST_REQUESTS").unwrap_or(quick[usize::from(is_server)]);
     let (seed, most) = (setting("TEST_SEED").unwrap_or(1), setting("TEST_FAILURES").unwrap_or(1));
-    let basex = (is_server || std::env::var_os("TEST_BASEX11").is_some()).then(Basex::connect);
+    let basex = (runs_xquery(site.kind()) || std::env::var_os("TEST_BASEX11").is_some())
+        .then(Basex::connect);
     let (tally, failures) = search(&mut Checker::new(site, basex), scenes, seed, requests, most);
     let test = std::thread::current().name().unwrap_or(site.name()).to_owned();
     println!("{test}: {tally}; {failures} differences");

@@ -99,7 +99,7 @@ pub fn examples(site: &mut Site) {
             assert_eq!(site.stored(path), xveil_tests::canonical(xml), "{text}");
         }
     }
-    if site.kind().is_some() {
+    if crate::limits::runs_xquery(site.kind()) {
         a_record_is_read_alone(site, &paths[0]);
         the_limit_on_size_is_on_the_view(site, &paths);
         the_order_of_storing_is_no_conflict(site);
