@@ -37,6 +37,10 @@ enum Cli {
     Tools(xveil_tools::Command),
     /// Compare rewriting with materialized views, on a deployment's own data and backend
     Verify(xveil_tools::Verify),
+    /// Create what a PostgreSQL table lacks; no row is changed
+    Setup(xveil_tools::Setup),
+    /// Store a folder's documents in a PostgreSQL table
+    Import(xveil_tools::Import),
     /// Add a user to a password file, change their password, or remove them
     Passwd(passwd::Passwd),
     /// Print the script that completes xveil's commands in a shell
@@ -50,6 +54,14 @@ impl Cli {
             Self::Demo(demo) => demo.run(),
             Self::Tools(tool) => tool.run(),
             Self::Verify(verify) => run_verify(verify),
+            Self::Setup(setup) => {
+                let config = config::Config::load(&setup.config)?;
+                block_on(&config, setup.run(&config.backend))
+            }
+            Self::Import(import) => {
+                let config = config::Config::load(&import.config)?;
+                block_on(&config, import.run(&config.backend, &config.limits.text().xml))
+            }
             Self::Passwd(passwd) => passwd.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
@@ -65,11 +77,18 @@ fn run_verify(verify: xveil_tools::Verify) -> miette::Result<ExitCode> {
     let config = config::Config::load(&verify.config)?;
     let policy = xveil_tools::load_policy(&config.policy, config.limits.text())?;
     let policy = xveil_policy::Policy::clone(policy.policy());
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    let runtime = runtime.enable_all().thread_stack_size(config.limits.stack_bytes()).build();
-    runtime.into_diagnostic()?.block_on(async {
+    block_on(&config, async {
         verify.run(policy, config.open_backend_to_read()?, config.limits.text()).await
     })
+}
+
+fn block_on(
+    config: &config::Config,
+    command: impl Future<Output = miette::Result<ExitCode>>,
+) -> miette::Result<ExitCode> {
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime.enable_all().thread_stack_size(config.limits.stack_bytes()).build();
+    runtime.into_diagnostic()?.block_on(command)
 }
 
 fn main() -> ExitCode {

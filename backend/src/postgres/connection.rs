@@ -120,7 +120,7 @@ impl Connection {
         outcome
     }
 
-    async fn exchange<T>(
+    pub async fn exchange<T>(
         &mut self,
         send: impl AsyncFnOnce(&Client) -> Result<T, Error>,
         as_fault: fn(Error) -> Fault,

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use tokio::time::Instant;
-use tokio_postgres::Row;
 use tokio_postgres::types::{ToSql, Type};
+use tokio_postgres::{Client, Row};
 use xveil_rewriter::DocumentPath;
 use xveil_xml::XmlError;
 
 use super::connection::Connection;
-use super::fault::Fault;
+use super::fault::{Fault, code, detail};
 use super::sql::Parts;
 use super::table::{Kind, Table};
 use super::{Postgres, keys};
@@ -59,7 +59,8 @@ impl Postgres {
             documents.iter().map(|(path, text)| (path.as_str(), text.as_str())).unzip();
         let values = [&paths, &texts].map(|all| (all as &(dyn ToSql + Sync), Type::TEXT_ARRAY));
         let statement = if replace { &sql.import_over } else { &sql.import };
-        let written = connection.write(statement, &values).await?.len();
+        let send = async |client: &Client| client.query_typed(statement, &values).await;
+        let written = connection.exchange(send, fault_of_import).await?.len();
         if replace || written == documents.len() {
             return Ok(Imported { written, differing: Vec::new() });
         }
@@ -72,6 +73,16 @@ impl Postgres {
         let mut connection = self.0.hosts.connect(Instant::now() + Budget::default().time).await?;
         connection.deadline = Instant::now() + NO_LIMIT;
         Ok(connection)
+    }
+}
+
+/// A constraint or a trigger that refuses one document is no reason to stop.
+fn fault_of_import(error: tokio_postgres::Error) -> Fault {
+    match code(&error) {
+        Some(code) if code.starts_with("23") || code == "P0001" => {
+            BackendError::Unfit(detail(&error)).into()
+        }
+        _ => Fault::of_write(error),
     }
 }
 
