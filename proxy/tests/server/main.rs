@@ -25,6 +25,7 @@ mod packaging;
 mod passwd;
 mod pki;
 mod plans;
+mod postgres;
 mod relay;
 mod reload;
 mod replicas;
