@@ -10,6 +10,7 @@ mod engine;
 mod libxml2;
 mod oracle;
 mod patients;
+mod postgres;
 mod process;
 mod proxy;
 mod race;

@@ -46,7 +46,6 @@ impl Proxy {
         policy: &str,
         login: Login,
     ) -> Result<Self> {
-        let (folder, port) = (TempDir::new()?, free_port()?);
         let backend = match database {
             None => format!("kind = 'embedded'\npath = {}", toml_path(&data.root)?),
             Some(database) => {
@@ -61,6 +60,18 @@ impl Proxy {
                 )
             }
         };
+        let users = data.workload.roles.iter().map(|role| role.login()).collect();
+        Self::before(&backend, policy, login, users)
+    }
+
+    /// `backend` has the keys of that table. `users` may log in by BaseX's protocol.
+    pub fn before(
+        backend: &str,
+        policy: &str,
+        login: Login,
+        users: BTreeSet<&str>,
+    ) -> Result<Self> {
+        let (folder, port) = (TempDir::new()?, free_port()?);
         let auth = match login {
             Login::Password(user) => {
                 fs::write(
@@ -72,8 +83,7 @@ impl Proxy {
             Login::Gateway => "[auth.header]\nname = 'X-Remote-User'\ntrusted = ['127.0.0.1/32']",
         };
         let basex_port = free_port()?;
-        let logins = BTreeSet::from_iter(data.workload.roles.iter().map(|role| role.login()));
-        let lines = logins.into_iter().map(|user| format!("{user}:BaseX:{}\n", digest(user)));
+        let lines = users.into_iter().map(|user| format!("{user}:BaseX:{}\n", digest(user)));
         fs::write(folder.path().join("digests"), String::from_iter(lines))?;
         let config = folder.path().join("xveil.toml");
         fs::write(folder.path().join("policy.toml"), policy)?;

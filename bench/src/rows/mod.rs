@@ -5,6 +5,7 @@ mod embedded;
 mod growth;
 mod guesses;
 mod policy;
+mod postgres;
 mod protocols;
 mod saves;
 mod serving;
@@ -54,6 +55,8 @@ pub enum Row {
     Xquery,
     /// A look-up through the clients' own protocols, against REST
     Protocols,
+    /// Look-ups, scans, memory and updates on PostgreSQL
+    Postgres,
 }
 
 impl Row {
@@ -74,6 +77,7 @@ impl Row {
             Self::Save => saves::measure(bench),
             Self::Xquery => xquery::measure(bench),
             Self::Protocols => protocols::measure(bench),
+            Self::Postgres => postgres::measure(bench),
             Self::Guess => guesses::measure(bench),
         }
     }
