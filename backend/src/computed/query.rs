@@ -56,7 +56,12 @@ impl Finder<'_> {
         let emitter = &mut request.emitter;
         let (mut all, mut whole) = (Vec::new(), Vec::new());
         for (number, (nodes, extent)) in search.selections.iter().enumerate() {
-            clauses += &format!("let $hits{number} := {}\n", emitter.nodes(nodes, &Focus::top()));
+            let mut hits = emitter.nodes(nodes, &Focus::top());
+            if matches!(search.grain, Grain::Document) {
+                // One document is read in any case.
+                hits = format!("if (count($documents) le 1) then () else {hits}");
+            }
+            clauses += &format!("let $hits{number} := {hits}\n");
             all.push(format!("$hits{number}"));
             whole.extend(all.last().filter(|_| *extent == Extent::Whole).cloned());
         }

@@ -41,7 +41,7 @@ impl<'a> Search<'a> {
             values: Vec::new(),
             grain: Grain::Selected(judged_by),
         };
-        vec![excerpt.clone(), Self { grain: Grain::Document, ..excerpt }]
+        Self::promising([excerpt.clone(), Self { grain: Grain::Document, ..excerpt }])
     }
 
     /// Likewise.
@@ -64,7 +64,12 @@ impl<'a> Search<'a> {
             search(both.concat(), Grain::Records(records))
         });
         let documents = search(each(&reach.paths(), Extent::Whole), Grain::Document);
-        excerpt.into_iter().chain([documents]).collect()
+        Self::promising(excerpt.into_iter().chain([documents]))
+    }
+
+    /// Some rules are decided in no excerpt.
+    fn promising(searches: impl IntoIterator<Item = Self>) -> Vec<Self> {
+        searches.into_iter().filter(|search| search.is_decided(Vec::new())).collect()
     }
 
     /// Whether the write does the same on the parts as on all documents. `partial` has the depths

@@ -91,6 +91,8 @@ impl<'a> Expressions<'a> {
         meter.reserve(16 << 10)?;
         let parsed =
             Parsed::new(&query, service.rewriter.policy(), identity, &service.limits, meter)?;
+        // The path is checked once, first. An operation may then hide its last document.
+        let parsed = Parsed { may_find_nothing: true, ..parsed };
         let host = self.host(&parsed, Rc::new(NoDocuments));
         if Query::compile(&parsed.module, &host, meter)?.is_updating() {
             return Err(Error::new("XUST0001", "an expression in XUpdate may not update"));

@@ -99,10 +99,23 @@ pub fn examples(site: &mut Site) {
             assert_eq!(site.stored(path), xveil_tests::canonical(xml), "{text}");
         }
     }
+    an_operation_may_hide_the_document(site, &paths[0]);
     if crate::limits::runs_xquery(site.kind()) {
         a_record_is_read_alone(site, &paths[0]);
         the_limit_on_size_is_on_the_view(site, &paths);
         the_order_of_storing_is_no_conflict(site);
+    }
+}
+
+fn an_operation_may_hide_the_document(site: &mut Site, path: &str) {
+    site.store(&vec![(path.to_owned(), "<r><n/></r>".into())]);
+    let service = service(site, "/r[shut]", Limits::default());
+    let operations = "<x:append select='/r'><shut/></x:append><x:remove select='//n'/>";
+    assert_eq!(send(site, &service, operations, path), "1 0");
+    assert_eq!(site.stored(path), "<r><n/><shut/></r>");
+    let missing = xveil_backend::BackendError::NotFound.to_string();
+    for text in [operations, "<x:remove select='//n'/>"] {
+        assert_eq!(send(site, &service, text, path), missing);
     }
 }
 
