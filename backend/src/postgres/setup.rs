@@ -144,11 +144,13 @@ pub(super) fn missing(table: &Table) -> Result<Vec<String>, Fault> {
     }
     let source = parts.head_source();
     if table.head_source.as_ref() != Some(&source) && !source.contains("$xveil$") {
+        // Citus cannot plan without the values.
+        let plans = if table.has_citus { "force_custom_plan" } else { "force_generic_plan" };
         all.push(format!(
             "CREATE OR REPLACE FUNCTION {}(text, text, text, tsquery, integer)\n\
              RETURNS TABLE (role integer, path text, stamp bytea, size integer, body text)\n\
              LANGUAGE plpgsql STABLE\n\
-             SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET jit = off\n\
+             SET plan_cache_mode = {plans} SET enable_seqscan = off SET jit = off\n\
              SET max_parallel_workers_per_gather = 0\nAS $xveil${source}$xveil$",
             parts.head_name()
         ));

@@ -129,9 +129,10 @@ impl Sql {
 pub(super) struct Parts<'a>(pub &'a Table);
 
 impl Parts<'_> {
+    /// Without the empty string, Citus would pass the collation on as one of the `xml` column.
     pub fn keys(&self, alias: &str) -> String {
         let Table { schema, xml, .. } = self.0;
-        format!("{schema}.{}({alias}{xml}::text COLLATE \"C\")", keys::FUNCTION)
+        format!("{schema}.{}(({alias}{xml}::text || '') COLLATE \"C\")", keys::FUNCTION)
     }
 
     pub fn head_name(&self) -> String {
@@ -169,7 +170,11 @@ END
     fn stamp(&self) -> String {
         match self.0.has_row_versions {
             true => "xidsend(t.xmin) || tidsend(t.ctid) || oidsend(t.tableoid)".to_owned(),
-            false => format!("sha256(textsend({}))", self.text()),
+            // Citus lets a write return only what is immutable, and `textsend` is not.
+            false => format!(
+                "sha256(decode(replace({}, chr(92), repeat(chr(92), 2)), 'escape'))",
+                self.text()
+            ),
         }
     }
 

@@ -32,6 +32,7 @@ pub(super) struct Table {
     pub kind: Kind,
     pub is_utf8: bool,
     pub is_xml: bool,
+    pub has_citus: bool,
     /// Whether a row's place and transaction tell its state. Else a digest of its text must.
     pub has_row_versions: bool,
     pub has_indexed_paths: bool,
@@ -75,7 +76,8 @@ SELECT current_setting('server_version') AS version, schema, relkind::text AS ki
   current_setting('server_encoding') = 'UTF8' AS is_utf8,
   (SELECT type FROM columns WHERE attname = $3) AS path_type,
   (SELECT type FROM columns WHERE attname = $4) AS xml_type,
-  NOT EXISTS (SELECT FROM pg_extension WHERE extname = 'citus') AND NOT EXISTS (
+  EXISTS (SELECT FROM pg_extension WHERE extname = 'citus') AS has_citus,
+  NOT EXISTS (
     SELECT FROM pg_class c LEFT JOIN pg_am m ON m.oid = c.relam
     WHERE c.oid IN (SELECT found.oid UNION SELECT relid FROM pg_partition_tree(found.oid))
       AND c.relkind <> 'p' AND (c.relkind <> 'r' OR m.amname <> 'heap')
@@ -149,6 +151,7 @@ impl Names {
             let column = quoted(column);
             return Err(Fault::failed(format!("`backend.{key}`: {column} of {name} {problem}")));
         }
+        let has_citus = row.try_get("has_citus")?;
         Ok(Table {
             server_version: row.try_get("version")?,
             schema,
@@ -159,7 +162,8 @@ impl Names {
             kind,
             is_utf8: row.try_get("is_utf8")?,
             is_xml: xml_type.as_deref() == Some("xml"),
-            has_row_versions: row.try_get("has_row_versions")?,
+            has_citus,
+            has_row_versions: !has_citus && row.try_get("has_row_versions")?,
             has_indexed_paths: row.try_get("has_indexed_paths")?,
             invalid_indexes: row.try_get("invalid_indexes")?,
             has_unique_paths: row.try_get("has_unique_paths")?,
