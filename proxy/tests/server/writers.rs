@@ -219,6 +219,12 @@ fn kills_lose_no_acknowledged_write_to_exist() {
     lose_nothing_to_kills(Some(Kind::Exist));
 }
 
+#[test]
+#[ignore = "needs TEST_POSTGRES"]
+fn kills_lose_no_acknowledged_write_to_postgres() {
+    lose_nothing_to_kills(Some(Kind::Postgres));
+}
+
 /// One through each proxy, at the same moment.
 fn race(site: &Site, requests: [Request; 2]) -> [u16; 2] {
     let start = &Barrier::new(2);
@@ -237,7 +243,17 @@ fn race(site: &Site, requests: [Request; 2]) -> [u16; 2] {
 #[test]
 #[ignore = "needs TEST_BASEX11 and TEST_EXIST"]
 fn two_proxies_never_both_create_or_delete_one_document() {
-    for kind in [Kind::Basex11, Kind::Exist] {
+    create_and_delete_at_once(&[Kind::Basex11, Kind::Exist]);
+}
+
+#[test]
+#[ignore = "needs TEST_POSTGRES"]
+fn two_proxies_never_both_create_or_delete_one_row_of_postgres() {
+    create_and_delete_at_once(&[Kind::Postgres]);
+}
+
+fn create_and_delete_at_once(kinds: &[Kind]) {
+    for &kind in kinds {
         let site = Site::new(Some(kind));
         for round in 0..12 {
             // Every other one is in a collection that is not there yet.
