@@ -3,26 +3,12 @@
 use std::rc::Rc;
 
 use xveil_policy::Identity;
-use xveil_rewriter::DocumentPath;
-use xveil_xquery::model::Node;
-use xveil_xquery::{Meter, Query, Result};
+use xveil_xquery::{Meter, Query};
 
 use super::host::ViewHost;
-use super::library::{Foreseen, Library};
+use super::library::NoDocuments;
 use super::surroundings::Parsed;
 use crate::{Checked, ClientQuery, Service, ServiceError};
-
-struct NoDocuments;
-
-impl Library for NoDocuments {
-    fn open(&self, _: &DocumentPath, _: Foreseen, _: &Meter) -> Result<Option<Vec<Node>>> {
-        Ok(None)
-    }
-
-    fn exists(&self, _: &DocumentPath, _: &Meter) -> Result<bool> {
-        Ok(false)
-    }
-}
 
 pub(crate) fn check(
     Service { rewriter, limits, .. }: &Service,

@@ -73,3 +73,16 @@ pub(super) fn below<'a, T>(
     let near = from.take_while(|(own, _)| own.starts_with(path.as_str()));
     near.filter(|(own, _)| path.covers(own)).map(|(_, entry)| entry)
 }
+
+/// For compiling a query without running it.
+pub(crate) struct NoDocuments;
+
+impl Library for NoDocuments {
+    fn open(&self, _: &DocumentPath, _: Foreseen, _: &Meter) -> Result<Option<Vec<Node>>> {
+        Ok(None)
+    }
+
+    fn exists(&self, _: &DocumentPath, _: &Meter) -> Result<bool> {
+        Ok(false)
+    }
+}

@@ -3,10 +3,9 @@
 use std::rc::Rc;
 
 use xveil_backend::Scope;
-use xveil_rewriter::DocumentPath;
 use xveil_rewriter::plan::{Instruction, Outline};
 use xveil_xml::Name;
-use xveil_xquery::model::{Node, Sequence};
+use xveil_xquery::model::Sequence;
 use xveil_xquery::selection::{Narrowing, Projection, project};
 use xveil_xquery::syntax::Module;
 use xveil_xquery::{Error, Meter, Query, Result, Span, syntax};
@@ -14,7 +13,7 @@ use xveil_xquery::{Error, Meter, Query, Result, Span, syntax};
 use crate::write::Draft;
 use crate::xquery::drafted::Drafted;
 use crate::xquery::host::ViewHost;
-use crate::xquery::library::{Foreseen, Library, Session};
+use crate::xquery::library::{Library, NoDocuments, Session};
 use crate::xquery::scope::scope;
 use crate::xquery::surroundings::Parsed;
 use crate::{ClientQuery, External, ServiceError};
@@ -28,19 +27,6 @@ pub(super) struct Expressions<'a> {
     projected: Option<(Module, Rc<Projection>)>,
     /// Until the draft changes, so that a node is the same in all expressions.
     library: Option<Rc<Drafted>>,
-}
-
-/// For compiling.
-struct NoDocuments;
-
-impl Library for NoDocuments {
-    fn open(&self, _: &DocumentPath, _: Foreseen, _: &Meter) -> Result<Option<Vec<Node>>> {
-        Ok(None)
-    }
-
-    fn exists(&self, _: &DocumentPath, _: &Meter) -> Result<bool> {
-        Ok(false)
-    }
 }
 
 impl<'a> Expressions<'a> {
